@@ -1,1 +1,28 @@
-export default function setup() {}
+import { Effect, Exit, Scope } from "effect"
+import type { TestProject } from "vitest/node"
+import { startEmbeddedServer } from "../../src/layers/internal/embeddedServer.ts"
+
+declare module "vitest" {
+  export interface ProvidedContext {
+    temporalAddress: string
+  }
+}
+
+/** Starts the dev server that all test files share. */
+export default async function setup(project: TestProject) {
+  const scope = Scope.makeUnsafe()
+  const server = await startEmbeddedServer({
+    startTimeout: "3 minutes",
+    searchAttributes: {
+      CustomKeyword: "Keyword",
+      CustomKeywordList: "KeywordList",
+      CustomInt: "Int",
+      CustomDouble: "Double",
+      CustomBool: "Bool",
+      CustomText: "Text",
+      CustomDatetime: "Datetime"
+    }
+  }).pipe(Scope.provide(scope), Effect.runPromise)
+  project.provide("temporalAddress", server.address)
+  return () => Effect.runPromise(Scope.close(scope, Exit.void))
+}

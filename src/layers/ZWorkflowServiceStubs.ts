@@ -1,0 +1,35 @@
+import * as Config from "effect/Config"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { ZWorkflowServiceStubs as Key } from "../client/internal/serviceStubs.ts"
+import type { ConnectionError } from "../contract/ConnectionError.ts"
+import type { EmbeddedServerError } from "./EmbeddedServerError.ts"
+import { connect, type ConnectionOptions } from "./internal/connect.ts"
+import { type EmbeddedServerOptions, startEmbeddedServer } from "./internal/embeddedServer.ts"
+
+export type { ConnectionOptions, EmbeddedServerOptions }
+
+/** The connection to a Temporal server that clients and workers share. */
+export class ZWorkflowServiceStubs extends Key {
+  /** Connects with exactly these options, whatever the environment says. */
+  static layer(options: ConnectionOptions = {}): Layer.Layer<ZWorkflowServiceStubs, ConnectionError> {
+    return Layer.effect(Key, connect(options))
+  }
+
+  /** Connects as Temporal's CLI would: by the `TEMPORAL_*` variables, then the profile in `temporal.toml`. */
+  static readonly layerConfig: Layer.Layer<ZWorkflowServiceStubs, ConnectionError | Config.ConfigError> = Layer.effect(
+    Key,
+    Effect.gen(function*() {
+      const address = yield* Config.String("TEMPORAL_ADDRESS").pipe(Config.withDefault(undefined))
+      const namespace = yield* Config.String("TEMPORAL_NAMESPACE").pipe(Config.withDefault(undefined))
+      return yield* connect({ address, namespace })
+    })
+  )
+
+  /** Runs Temporal's dev server for as long as the Layer lives, and connects to it. */
+  static layerEmbedded(
+    options: EmbeddedServerOptions = {}
+  ): Layer.Layer<ZWorkflowServiceStubs, ConnectionError | EmbeddedServerError> {
+    return Layer.effect(Key, Effect.flatMap(startEmbeddedServer(options), (server) => connect(server, server.uiUrl)))
+  }
+}

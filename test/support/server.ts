@@ -1,0 +1,30 @@
+import { Effect, Layer, Schedule } from "effect"
+import { randomUUID } from "node:crypto"
+import { inspect } from "node:util"
+import { inject } from "vitest"
+import { ZWorkflowServiceStubs } from "../../src/layers/ZWorkflowServiceStubs.ts"
+
+/** The shared dev server's `host:port`. */
+export const address = (): string => inject("temporalAddress")
+
+/** A connection to the shared dev server. */
+export const Temporal = Layer.suspend(() => ZWorkflowServiceStubs.layer({ address: address() }))
+
+/** A name for a task queue or an id that no other test has. */
+export const unique = (prefix: string): string => `${prefix}-${randomUUID().slice(0, 8)}`
+
+/** Runs an Effect until it succeeds with a value that fits. Dies after two minutes, showing the last outcome. */
+export const eventually = <A, E, R>(
+  effect: Effect.Effect<A, E, R>,
+  predicate: (value: A) => boolean = () => true
+): Effect.Effect<A, never, R> =>
+  Effect.suspend(() => {
+    let last: unknown
+    return effect.pipe(
+      Effect.flatMap((value) => predicate(value) ? Effect.succeed(value) : Effect.fail(value)),
+      Effect.tapError((outcome) => Effect.sync(() => last = outcome)),
+      Effect.retry(Schedule.spaced("50 millis")),
+      Effect.timeout("2 minutes"),
+      Effect.catch(() => Effect.die(new Error(`The condition never held. Last outcome: ${inspect(last)}`)))
+    )
+  })
