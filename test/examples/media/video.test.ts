@@ -1,0 +1,168 @@
+import { Effect, Fiber, Layer } from "effect"
+import { statSync, truncateSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { beforeAll, describe, expect, it } from "vitest"
+import { encode } from "../../../examples/media/src/video/encode.ts"
+import { Ffmpeg } from "../../../examples/media/src/video/Ffmpeg.ts"
+import { commonFormat } from "../../../examples/media/src/video/format.ts"
+import { merge, verify } from "../../../examples/media/src/video/merge.ts"
+import { probe } from "../../../examples/media/src/video/probe.ts"
+import { exec, ffmpegsIn, folders, makeClip, Platform, remux, until, watch } from "./support.ts"
+
+const newFolder = folders()
+const sources = newFolder()
+const clip = (name: string) => ({ name, path: join(sources, name) })
+const onProgress = () => Effect.void
+const run = (effect, layer = Ffmpeg.layer) =>
+  Effect.runPromise(Effect.provide(effect, Layer.provideMerge(layer, Platform)))
+
+const joinClips = Effect.fnUntraced(function*(...names: Array<string>) {
+  const folder = newFolder()
+  const format = commonFormat((yield* Effect.forEach(names.map(clip), probe)).map(({ format }) => format))
+  const parts = yield* Effect.forEach(
+    new Set(names),
+    (name) => encode({ clip: clip(name), output: join(folder, name), format, preset: "veryfast", onProgress }),
+    {
+      concurrency: 2
+    }
+  ).pipe(Effect.as(names.map((name) => join(folder, name))))
+  const output = join(folder, "merged")
+  yield* merge({ parts, output, onProgress })
+  return yield* Effect.promise(() => watch(output))
+})
+
+beforeAll(async () => {
+  const make = (name: string, options) => makeClip(clip(name).path, options)
+  await Promise.all([
+    make("25.mp4", { fps: 25, tone: 440 }),
+    make("30.mp4", { fps: 30, tone: 440, color: "blue" }),
+    make("silent.mp4", {}),
+    make("odd.avi", { size: "161x121", seconds: 1, more: ["-c:v", "mjpeg"] }),
+    make("portrait.mov", { size: "48x96", seconds: 1, color: "lime", tone: 440, more: ["-c:a", "pcm_s16le"] }),
+    make("live.webm", { size: "96x32", seconds: 1, color: "blue", more: ["-c:v", "libvpx", "-live", "1"] }),
+    make("wide-pixels.ts", {
+      size: "48x48",
+      seconds: 1,
+      tone: 440,
+      more: ["-vf", "setsar=2", "-ac", "6", "-c:a", "ac3", "-c:v", "libx264"]
+    }),
+    make("short.mp4", { seconds: 0.2, tone: 440 }),
+    make("cut.mp4", { source: "testsrc2=s=64x48", more: ["-movflags", "+faststart"] }),
+    make("cut.mkv", { source: "testsrc2=s=64x48", tone: 440 }),
+    make("song.m4a", { tone: 440, more: ["-vn"] }),
+    make("photo.png", { more: ["-frames:v", "1"] }),
+    make("long.mp4", { fps: 1, seconds: 3000, size: "16x16" })
+  ])
+  await remux(clip("25.mp4").path, clip("rotated.mp4").path, ["-t", "1", "-metadata:s:v", "rotate=90"]).then(
+    async () => {
+      const { stdout } = await exec("ffprobe", ["-v", "error", "-show_streams", clip("rotated.mp4").path])
+      if (/rotation=-?90/.test(stdout)) return
+      // From version 6 on, ffmpeg takes the rotation as an option of the input.
+      const input = ["-display_rotation", "90", "-i", clip("25.mp4").path]
+      await exec("ffmpeg", ["-y", ...input, "-c", "copy", "-t", "1", clip("rotated.mp4").path])
+    }
+  )
+  for (const { path } of [clip("cut.mp4"), clip("cut.mkv")]) truncateSync(path, statSync(path).size >> 1)
+  writeFileSync(clip("notes.txt").path, "Not a video.\n".repeat(500))
+  writeFileSync(clip("empty.mp4").path, "")
+  writeFileSync(clip("playlist.mp4").path, "ffconcat version 1.0\nfile 25.mp4\n")
+})
+
+describe.each([["on PATH", Ffmpeg.layer], ["from npm", Ffmpeg.layerPackaged]])("with ffmpeg %s", (_, layer) => {
+  it.each([["25.mp4", "30.mp4", "red", "blue"], ["30.mp4", "25.mp4", "blue", "red"]])(
+    "joins %s and %s into four seconds",
+    async (first, second, ...colors) => {
+      const video = await run(joinClips(first, second), layer)
+      for (const seconds of [video.seconds, video.pictureSeconds, video.soundSeconds]) {
+        expect(seconds).toBeCloseTo(4, 1)
+      }
+      expect([video.colorAt(1.95), video.colorAt(2.05)]).toEqual(colors)
+    }
+  )
+
+  it("has sound throughout, and the tone between the joins, when other clips are silent", async () => {
+    const video = await run(joinClips("silent.mp4", "30.mp4", "silent.mp4"), layer)
+    expect(video.soundSeconds).toBeCloseTo(6, 1)
+    expect(Math.abs(video.toneStart - 2)).toBeLessThan(0.01)
+    expect(Math.abs(video.toneEnd - 4)).toBeLessThan(0.01)
+  })
+
+  it("keeps the shape of each clip, whatever its size, rotation, pixels and container", async () => {
+    const video = await run(joinClips("odd.avi", "portrait.mov", "live.webm", "wide-pixels.ts", "rotated.mp4"), layer)
+    expect(video).toMatchObject({ codecs: "h264+aac", complete: true, size: "162x122", pixelShape: "1:1" })
+    expect(Math.abs(video.seconds - 5)).toBeLessThan(0.1)
+    for (const [index, shape] of [161 / 121, 48 / 96, 96 / 32, 2, 48 / 64].entries()) {
+      expect(video.shapeAt(index + 0.5) / shape).toBeCloseTo(1, 1)
+    }
+    expect([0.5, 1.5, 2.5].map(video.colorAt)).toEqual(["red", "lime", "blue"])
+  })
+
+  it("refuses a clip that breaks off, though ffmpeg exits with 0", async () => {
+    for (const name of ["cut.mp4", "cut.mkv"]) {
+      const error = await run(Effect.flip(joinClips(name)), layer)
+      expect(error).toMatchObject({ _tag: "UnusableClipError", clip: name, detail: expect.stringContaining("damaged") })
+    }
+  })
+})
+
+it("does not drift over many joins", async () => {
+  const video = await run(joinClips(...Array(12).fill("short.mp4")))
+  expect(video.pictureSeconds).toBeCloseTo(2.4, 2)
+  expect(video.soundSeconds).toBeCloseTo(2.4, 1)
+})
+
+it("takes the frame of a rotated clip as it is shown", async () => {
+  expect((await run(probe(clip("rotated.mp4")))).format).toEqual({ width: 48, height: 64, fps: 25 })
+})
+
+it("names a file that is not video", async () => {
+  const names = ["notes.txt", "empty.mp4", "song.m4a", "photo.png", "playlist.mp4"]
+  const errors = await run(Effect.forEach(names, (name) => Effect.flip(probe(clip(name)))))
+  expect(errors.map((error) => [error._tag, error.clip])).toEqual(names.map((name) => ["UnusableClipError", name]))
+  expect(errors[2].message).toBe("The clip \"song.m4a\" cannot be used: it has no video track")
+})
+
+it("rejects a merge that is short, mute or of another size", async () => {
+  const track = (seconds: number) => ({ index: 0, seconds })
+  const video = (seconds: number) => (
+    { format: { width: 64, height: 48, fps: 25 }, seconds, video: track(seconds), audio: track(seconds) }
+  )
+  const check = (merged) =>
+    Effect.runSync(Effect.match(verify([video(2), video(2)], merged), {
+      onFailure: ({ message }) => message,
+      onSuccess: () => "right"
+    }))
+  expect(check(video(4.02))).toBe("right")
+  expect(check(video(2))).toContain("picture lasts 2.00 s instead of 4.00 s")
+  expect(check({ ...video(4), audio: undefined })).toContain("sound lasts 0.00 s")
+  expect(check({ ...video(4), format: { width: 32, height: 48, fps: 25 } })).toContain("it is 32x48")
+})
+
+const longFormat = { width: 1280, height: 720, fps: 60 }
+
+it("reports progress, and kills ffmpeg when interrupted", () =>
+  run(Effect.gen(function*() {
+    const folder = newFolder()
+    const seen: Array<number> = []
+    const fiber = yield* Effect.forkChild(encode({
+      clip: clip("long.mp4"),
+      output: join(folder, "out"),
+      format: longFormat,
+      preset: "ultrafast",
+      onProgress: (fraction) => Effect.sync(() => void seen.push(fraction))
+    }))
+    yield* until(() => seen.some((fraction) => fraction > 0 && fraction < 1))
+    expect(yield* Effect.promise(() => ffmpegsIn(folder))).toHaveLength(1)
+    yield* Fiber.interrupt(fiber)
+    expect(yield* Effect.promise(() => ffmpegsIn(folder))).toEqual([])
+  })))
+
+it("falls back on the packaged ffmpeg when PATH has none", async () => {
+  const path = process.env.PATH
+  process.env.PATH = newFolder()
+  try {
+    expect((await run(probe(clip("30.mp4")))).format.fps).toBe(30)
+  } finally {
+    process.env.PATH = path
+  }
+})
