@@ -1,0 +1,2 @@
+export { TokenStreamError } from "./TokenStreamError.ts"
+export * as ZTokenStream from "./ZTokenStream.ts"
