@@ -1,13 +1,17 @@
-import * as Config from "effect/Config"
+import type * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { ZWorkflowServiceStubs as Key } from "../client/internal/serviceStubs.ts"
 import type { ConnectionError } from "../contract/ConnectionError.ts"
+import type { ConnectionConfigOptions, ConnectionOptions } from "./ConnectionOptions.ts"
 import type { EmbeddedServerError } from "./EmbeddedServerError.ts"
-import { connect, type ConnectionOptions } from "./internal/connect.ts"
+import { connect } from "./internal/connect.ts"
+import { loadConnectionOptions } from "./internal/connectionConfig.ts"
 import { type EmbeddedServerOptions, startEmbeddedServer } from "./internal/embeddedServer.ts"
 
-export type { ConnectionOptions, EmbeddedServerOptions }
+export type { ConnectionConfigOptions, ConnectionOptions, TlsOptions } from "./ConnectionOptions.ts"
+export type { EmbeddedServerOptions } from "./internal/embeddedServer.ts"
+export type { ServerBinaryOptions } from "./internal/serverBinary.ts"
 
 /** The connection to a Temporal server that clients and workers share. */
 export class ZWorkflowServiceStubs extends Key {
@@ -17,14 +21,15 @@ export class ZWorkflowServiceStubs extends Key {
   }
 
   /** Connects as Temporal's CLI would: by the `TEMPORAL_*` variables, then the profile in `temporal.toml`. */
-  static readonly layerConfig: Layer.Layer<ZWorkflowServiceStubs, ConnectionError | Config.ConfigError> = Layer.effect(
-    Key,
-    Effect.gen(function*() {
-      const address = yield* Config.String("TEMPORAL_ADDRESS").pipe(Config.withDefault(undefined))
-      const namespace = yield* Config.String("TEMPORAL_NAMESPACE").pipe(Config.withDefault(undefined))
-      return yield* connect({ address, namespace })
-    })
-  )
+  static readonly layerConfig: Layer.Layer<ZWorkflowServiceStubs, ConnectionError | Config.ConfigError> = this
+    .layerConfigWith({})
+
+  /** Like `layerConfig`, with options that go before the variables and the file. */
+  static layerConfigWith(
+    options: ConnectionConfigOptions
+  ): Layer.Layer<ZWorkflowServiceStubs, ConnectionError | Config.ConfigError> {
+    return Layer.effect(Key, Effect.flatMap(loadConnectionOptions(options), (loaded) => connect(loaded)))
+  }
 
   /** Runs Temporal's dev server for as long as the Layer lives, and connects to it. */
   static layerEmbedded(

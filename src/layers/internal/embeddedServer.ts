@@ -52,7 +52,9 @@ export const freePort = (wanted = 0): Effect.Effect<number, EmbeddedServerError>
       new Promise<number>((done, fail) => {
         const probe = createServer().on("error", fail).listen(wanted, host, () => {
           const { port } = probe.address() as AddressInfo // a TCP server's address is never a pipe's name
-          probe.close(() => done(port))
+          // A connection closed from this side leaves the port in TIME_WAIT, where the system gives it to nobody else.
+          probe.once("connection", (peer) => peer.end().on("error", () => {}).resume())
+          connect(port, host).on("error", () => {}).on("close", () => probe.close(() => done(port))).resume()
         })
       }),
     catch: (cause) =>
@@ -155,6 +157,12 @@ export const startEmbeddedServer = Effect.fnUntraced(function*(
           })
         )
     })
+  )
+  yield* Effect.forkScoped(
+    Effect.flatMap(
+      ended,
+      ({ output }) => Effect.logError(`The embedded server at ${address} stopped. ${output}`.trim())
+    )
   )
   return { address, namespace, uiUrl: uiPort === undefined ? undefined : `http://${host}:${uiPort}` }
 })

@@ -15,7 +15,12 @@ const source = `
 const { spawn } = require("node:child_process"), net = require("node:net"), fs = require("node:fs")
 const { command, args, lock, owner } = JSON.parse(process.argv[1])
 let child, stopping = false
-const stop = (signal) => { stopping = true; child ? child.kill(signal) : process.exit(0) }
+const stop = (signal) => {
+  stopping = true
+  if (!child) process.exit(0)
+  child.kill(signal)
+}
+const leave = (code) => stopping && process.platform !== "win32" ? process.kill(0, "SIGKILL") : process.exit(code)
 process.stdin.on("data", () => { stop("SIGINT"); setTimeout(stop, 3000, "SIGKILL") })
 process.stdin.on("close", () => stop("SIGKILL"))
 process.stderr.on("error", () => {})
@@ -24,7 +29,7 @@ const quit = (code, text) => process.stderr.write(text, () => process.exit(code)
 const start = () => {
   child = spawn(command, args, { stdio: ["ignore", 2, 2], windowsHide: true })
   child.on("error", (error) => quit(1, error.message))
-  child.on("exit", (code) => process.exit(code ?? 1))
+  child.on("exit", (code) => leave(code ?? 1))
 }
 const acquire = (refusals) => {
   const server = net.createServer((peer) => peer.on("error", () => {}).end(stopping ? "" : String(owner)))
@@ -84,12 +89,11 @@ export const supervise = Effect.fnUntraced(function*(
         output = error.message
         end(null)
       })
-      child.on("exit", (_, signal) => {
-        if (signal === null || child.pid === undefined) return
+      child.on("exit", () => {
         try {
-          process.kill(-child.pid, "SIGKILL")
+          if (child.pid !== undefined) process.kill(-child.pid, "SIGKILL")
         } catch {
-          // The supervisor was killed and its group is already empty.
+          // Nothing is left in its group, as is usual.
         }
       })
       return child
