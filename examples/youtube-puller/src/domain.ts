@@ -1,0 +1,116 @@
+import { Schema } from "effect"
+
+/** Names a pull's partition of the lake. It is part of a path, so it holds no separators. */
+export const IntegrationId = Schema.Union([
+  Schema.String.check(Schema.isPattern(/^[A-Za-z0-9][\w-]{0,63}$/, {
+    message: "Expected up to 64 letters, digits, dashes or underscores, starting with a letter or a digit"
+  })),
+  Schema.Int
+])
+
+/** The most channels in one pull: their list and their reports must fit in one Temporal payload. */
+export const maxChannels = 5000
+
+/** What to pull: the account's subscriptions with most items, or channels given as id, `@handle` or `user/NAME`. */
+export const Source = Schema.Union([
+  Schema.Struct({ top: Schema.Union([Schema.Int.check(Schema.isGreaterThan(0)), Schema.Literal("all")]) }),
+  Schema.Struct({ channels: Schema.Array(Schema.String).check(Schema.isMaxLength(maxChannels)) })
+])
+export type Source = typeof Source.Type
+
+/** One integration's part of a lake. `location` is a folder or `s3://bucket/prefix`. */
+export const Lake = Schema.Struct({
+  location: Schema.NonEmptyString,
+  integrationId: IntegrationId,
+  format: Schema.Literals(["jsonl", "parquet"])
+})
+export type Lake = typeof Lake.Type
+
+/** One pull into a lake: its files are recorded under `id`, and it looks at `minDate` to `startedAt`. */
+export const Pull = Schema.Struct({
+  id: Schema.String,
+  lake: Lake,
+  minDate: Schema.DateTimeUtc,
+  startedAt: Schema.DateTimeUtc
+})
+export type Pull = typeof Pull.Type
+
+/** A channel and its uploads playlist. */
+export const Channel = Schema.Struct({ id: Schema.String, title: Schema.String, uploads: Schema.String })
+export type Channel = typeof Channel.Type
+
+/** The channels to pull, and the names that YouTube does not know. */
+export const Listing = Schema.Struct({
+  channels: Schema.Array(Channel),
+  notFound: Schema.Array(Schema.String),
+  quotaUsed: Schema.Int
+})
+export type Listing = typeof Listing.Type
+
+/** What a channel's playlist held since `minDate`, or why it could not be read to the end. */
+export const Fetched = Schema.Struct({
+  public: Schema.Int,
+  private: Schema.Int,
+  deleted: Schema.Int,
+  quotaUsed: Schema.Int,
+  skipped: Schema.optionalKey(Schema.String)
+})
+export type Fetched = typeof Fetched.Type
+
+/** Where an interrupted activity goes on. Every video before `pageToken` is in the lake. */
+export const Checkpoint = Schema.Struct({ ...Fetched.fields, pageToken: Schema.optional(Schema.String) })
+export type Checkpoint = typeof Checkpoint.Type
+
+/** What one pull added to the lake for one channel. */
+export const Stored = Schema.Struct({ videos: Schema.Int, files: Schema.Int, dates: Schema.Array(Schema.String) })
+export type Stored = typeof Stored.Type
+
+/** What happened to one channel. */
+export const Report = Schema.Struct({ title: Schema.String, ...Fetched.fields, ...Stored.fields })
+export type Report = typeof Report.Type
+
+/** A pull in flight: `listing` holds the channels still to do. It is all that a run hands to the next. */
+export const PullState = Schema.Struct({ pull: Pull, listing: Listing, reports: Schema.Array(Report) })
+export type PullState = typeof PullState.Type
+
+/** A pull's outcome. `processed` counts the videos that it added to the lake. */
+export const Summary = Schema.Struct({
+  processed: Schema.Int,
+  quotaUsed: Schema.Int,
+  notFound: Schema.Array(Schema.String),
+  reports: Schema.Array(Report)
+})
+export type Summary = typeof Summary.Type
+
+/** How far a pull is. `reports` starts at the index that the query asked for. */
+export const Progress = Schema.Struct({
+  total: Schema.Int,
+  reports: Schema.Array(Report),
+  sleepingUntil: Schema.optional(Schema.DateTimeUtc)
+})
+export type Progress = typeof Progress.Type
+
+/** Only a person can fix this: a bad key, a dead login, a lake that cannot be written. The message says how. */
+export class SetupError extends Schema.TaggedError<SetupError>()("SetupError", { message: Schema.String }) {}
+
+/** YouTube or the storage is out of order for now. */
+export class TransientError extends Schema.TaggedError<TransientError>()("TransientError", {
+  message: Schema.String
+}) {}
+
+/** The day's quota is spent. */
+export class QuotaExceeded extends Schema.TaggedError<QuotaExceeded>()("QuotaExceeded", {
+  resetsAt: Schema.DateTimeUtc,
+  checkpoint: Checkpoint
+}) {}
+
+/** The reason reported for a channel that YouTube kept failing to serve. */
+export const unavailable = "unavailable"
+
+/** Adds up a finished pull. */
+export const summarize = ({ listing, reports }: PullState): Summary => ({
+  processed: reports.reduce((sum, report) => sum + report.videos, 0),
+  quotaUsed: reports.reduce((sum, report) => sum + report.quotaUsed, listing.quotaUsed),
+  notFound: listing.notFound,
+  reports
+})

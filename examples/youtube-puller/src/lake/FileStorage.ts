@@ -1,0 +1,80 @@
+import { Effect, Layer, Predicate } from "effect"
+import { randomUUID } from "node:crypto"
+import { access, link, mkdir, open, readdir, readFile, rename, rm } from "node:fs/promises"
+import { dirname, join } from "node:path"
+import { SetupError, TransientError } from "../domain.ts"
+import { Storage, type StorageError } from "./Storage.ts"
+
+const permanent = [
+  "EACCES",
+  "EPERM",
+  "EROFS",
+  "ENOTDIR",
+  "EISDIR",
+  "EEXIST",
+  "ENAMETOOLONG",
+  "ENOTSUP",
+  "EXDEV",
+  "ELOOP"
+]
+
+const hasCode = (error: unknown, codes: ReadonlyArray<string>): boolean =>
+  Predicate.hasProperty(error, "code") && codes.includes(String(error.code))
+
+const ignoring = (...codes: Array<string>) => (error: unknown): undefined => {
+  if (!hasCode(error, codes)) throw error
+}
+
+const flush = async (path: string, flags: string, content?: Uint8Array): Promise<void> => {
+  const handle = await open(path, flags)
+  try {
+    if (content !== undefined) await handle.writeFile(content)
+    await handle.sync()
+  } finally {
+    await handle.close()
+  }
+}
+
+// Windows and some network file systems cannot sync a folder.
+const flushFolderOf = (path: string): Promise<void> =>
+  flush(dirname(path), "r").catch(ignoring("EPERM", "EISDIR", "EINVAL", "ENOTSUP"))
+
+/** Keeps objects as files under `root`. The file system must have hard links. */
+export const layer = (root: string): Layer.Layer<Storage> => {
+  const at = <A>(key: string, run: (path: string) => Promise<A>): Effect.Effect<A, StorageError> =>
+    Effect.uninterruptible(Effect.tryPromise({
+      try: () => run(join(root, key)),
+      catch: (error) =>
+        hasCode(error, permanent)
+          ? new SetupError({
+            message: `Cannot use ${root} as a lake (${error}). Choose a folder that you can write to.`
+          })
+          : new TransientError({ message: `Cannot write to ${root}: ${error}` })
+    }))
+
+  return Layer.succeed(Storage, {
+    list: (folder) => at(folder, async (path) => await readdir(path).catch(ignoring("ENOENT")) ?? []),
+    exists: (key) => at(key, async (path) => await access(path).then(() => true, ignoring("ENOENT")) ?? false),
+    read: (key) => at(key, (path) => readFile(path, "utf8").catch(ignoring("ENOENT"))),
+    create: (key, content) =>
+      at(key, async (path) => {
+        const draft = `${path}.${randomUUID()}.draft`
+        await mkdir(dirname(path), { recursive: true })
+        try {
+          await flush(draft, "wx", content)
+          // Unlike a rename, a link never replaces its target. The draft is gone if the winner has tidied up.
+          await link(draft, path).catch(ignoring("EEXIST", "ENOENT"))
+          await flushFolderOf(path)
+        } finally {
+          await rm(draft, { force: true })
+        }
+      }),
+    move: (from, to) =>
+      at(to, async (path) => {
+        await mkdir(dirname(path), { recursive: true })
+        await rename(join(root, from), path).catch(ignoring("ENOENT"))
+        await flushFolderOf(path)
+      }),
+    remove: (key) => at(key, (path) => rm(path, { force: true }))
+  })
+}
