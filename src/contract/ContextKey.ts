@@ -1,0 +1,28 @@
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Result from "effect/Result"
+import { decode } from "./internal/codec.ts"
+import { ContextValues } from "./internal/headers.ts"
+import type { PayloadSchema } from "./Method.ts"
+
+/** A value that travels in headers: from a client to a workflow, and on to its activities, children and next run. */
+export interface ContextKey<A> {
+  readonly name: string
+  readonly schema: PayloadSchema<A>
+  /** The value, anywhere. None if no caller set it, or if it does not fit the Schema, which is logged. */
+  readonly get: Effect.Effect<Option.Option<A>>
+}
+
+/** Declares a context value. Set it with `ZWorkflowClient.withContext` or `ZWorkflow.withContext`. */
+export const contextKey = <A>(name: string, schema: PayloadSchema<A>): ContextKey<A> => ({
+  name,
+  schema,
+  get: Effect.withFiber((fiber) => {
+    const values = fiber.getRef(ContextValues)
+    if (values === undefined || !Object.hasOwn(values, name)) return Effect.succeedNone
+    return Result.match(decode(schema, values[name]), {
+      onSuccess: Effect.succeedSome,
+      onFailure: (problem) => Effect.as(Effect.logWarning(`Invalid context value "${name}": ${problem}`), Option.none())
+    })
+  })
+})

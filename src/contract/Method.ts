@@ -1,0 +1,160 @@
+import type * as Duration from "effect/Duration"
+import type * as Schema from "effect/Schema"
+
+/** A Schema that can travel as a payload: one that needs no services to encode or decode. */
+export type PayloadSchema<A = unknown> = Schema.ConstraintCodec<A, unknown>
+
+/** A Schema for declared errors: a tagged class or struct, or a union of them. */
+export type ErrorSchema = PayloadSchema<{ readonly _tag: string }>
+
+/** What a method of an interface is to Temporal. */
+export type MethodKind = "workflow" | "signal" | "query" | "update" | "activity"
+
+/** One method of an interface: its arguments `Args`, its result `A` and its declared errors `E`. */
+export interface Method<
+  out Kind extends MethodKind = MethodKind,
+  out Args extends ReadonlyArray<unknown> = ReadonlyArray<unknown>,
+  out A = unknown,
+  out E = unknown
+> {
+  readonly kind: Kind
+  /** The name on the wire. Empty until the method is part of an interface. */
+  readonly name: string
+  readonly description?: string | undefined
+  /** One Schema for each argument. Undefined for an untyped method, whose values pass as they are. */
+  readonly args: ReadonlyArray<PayloadSchema> | undefined
+  readonly success?: PayloadSchema | undefined
+  readonly error?: ErrorSchema | undefined
+  readonly retryable?: ErrorSchema | undefined
+  /** Whether the method stands for every name that the interface does not declare. */
+  readonly catchAll?: boolean | undefined
+  readonly nextRetryDelay?: ((error: never) => Duration.Input | undefined) | undefined
+  readonly autoHeartbeat?: boolean | undefined
+  readonly unfinishedPolicy?: "WARN_AND_ABANDON" | "ABANDON" | undefined
+  /** Carries the types, and is never set. */
+  readonly "~types"?: { readonly args: Args; readonly success: A; readonly error: E }
+}
+
+/** The types of a method's parts. */
+export declare namespace Method {
+  /** The arguments of a method, as a tuple. */
+  type Args<M extends Method> = NonNullable<M["~types"]>["args"]
+  /** The result of a method. */
+  type Success<M extends Method> = NonNullable<M["~types"]>["success"]
+  /** The declared errors of a method, retryable ones included. */
+  type Error<M extends Method> = NonNullable<M["~types"]>["error"]
+  /** What a handler must return: anything, if the method declares no result. */
+  type Returned<M extends Method> = void extends Success<M> ? unknown : Success<M>
+}
+
+type Schemas = ReadonlyArray<PayloadSchema>
+
+type ArgsOf<I extends PayloadSchema, As extends Schemas> = [I] extends [never]
+  ? { -readonly [K in keyof As]: As[K]["Type"] }
+  : undefined extends I["Type"] ? [input?: I["Type"]]
+  : [input: I["Type"]]
+
+interface Named<I, As> {
+  /** The name on the wire. By default the interface's name for a workflow method, and the key for the others. */
+  readonly name?: string
+  /** Shown in Temporal's UI and by `ztemporal list`. */
+  readonly description?: string
+  /** The one argument. */
+  readonly input?: I
+  /** Several arguments, in place of `input`. */
+  readonly args?: As
+}
+
+interface Returning<A> {
+  /** The result. Without it, nothing is sent back. */
+  readonly success?: A
+}
+
+interface Failing<E> {
+  /** Errors that are final: they are never retried. */
+  readonly error?: E
+}
+
+interface Retrying<R extends ErrorSchema> {
+  /** Errors that the retry policy retries. The caller sees one when the attempts run out. */
+  readonly retryable?: R
+  /** The wait before the next attempt, taken from a retryable error. Undefined leaves it to the policy. */
+  readonly nextRetryDelay?: (error: R["Type"]) => Duration.Input | undefined
+}
+
+interface Handled {
+  /** `"ABANDON"` turns off the warning for a handler that still runs when the workflow ends. */
+  readonly unfinishedPolicy?: "WARN_AND_ABANDON" | "ABANDON"
+}
+
+interface Heartbeating {
+  /** Whether the worker heartbeats for the activity whenever a heartbeat timeout is set. Default: true. */
+  readonly autoHeartbeat?: boolean
+}
+
+const make = <M extends Method>(kind: MethodKind, options: Named<PayloadSchema, Schemas> = {}): M => {
+  const { input, args, name = "", ...rest } = options
+  if (input !== undefined && args !== undefined) {
+    throw new TypeError(`A ${kind} method takes either "input" (one argument) or "args" (several), not both`)
+  }
+  // The type parameters of `M` have no counterpart at run time.
+  return { ...rest, kind, name, args: args ?? (input === undefined ? [] : [input]) } as Method as M
+}
+
+/** The entry point of a workflow. Each workflow interface has exactly one. */
+export const workflowMethod = <
+  I extends PayloadSchema = never,
+  const As extends Schemas = [],
+  A extends PayloadSchema = Schema.Void,
+  E extends ErrorSchema = never,
+  R extends ErrorSchema = never
+>(
+  options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R>
+): NoInfer<Method<"workflow", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]>> => make("workflow", options)
+
+/** A message to a run, with no answer. */
+export const signalMethod = <I extends PayloadSchema = never, const As extends Schemas = []>(
+  options?: Named<I, As> & Handled
+): NoInfer<Method<"signal", ArgsOf<I, As>, void, never>> => make("signal", options)
+
+/** A read of a run's state. Its handler may neither wait nor issue commands. */
+export const queryMethod = <A extends PayloadSchema, I extends PayloadSchema = never, const As extends Schemas = []>(
+  options: Named<I, As> & Required<Returning<A>>
+): NoInfer<Method<"query", ArgsOf<I, As>, A["Type"], never>> => make("query", options)
+
+/** A message to a run that can be refused, and that answers with a result or a declared error. */
+export const updateMethod = <
+  I extends PayloadSchema = never,
+  const As extends Schemas = [],
+  A extends PayloadSchema = Schema.Void,
+  E extends ErrorSchema = never
+>(
+  options?: Named<I, As> & Returning<A> & Failing<E> & Handled
+): NoInfer<Method<"update", ArgsOf<I, As>, A["Type"], E["Type"]>> => make("update", options)
+
+/** One activity. */
+export const activityMethod = <
+  I extends PayloadSchema = never,
+  const As extends Schemas = [],
+  A extends PayloadSchema = Schema.Void,
+  E extends ErrorSchema = never,
+  R extends ErrorSchema = never
+>(
+  options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R> & Heartbeating
+): NoInfer<Method<"activity", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]>> => make("activity", options)
+
+/** A method that takes a name, then plain JSON arguments. */
+export type CatchAllMethod<Kind extends MethodKind> = Method<
+  Kind,
+  [name: string, ...args: Array<unknown>],
+  Kind extends "signal" ? void : unknown,
+  never
+>
+
+/** Stands for every signal, query, update or activity that the interface does not declare, on both sides of the wire. */
+export const catchAllMethod = <Kind extends Exclude<MethodKind, "workflow">>(kind: Kind): CatchAllMethod<Kind> => ({
+  kind,
+  name: "",
+  args: undefined,
+  catchAll: true
+})

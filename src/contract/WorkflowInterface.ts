@@ -1,0 +1,84 @@
+import type * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
+import * as Predicate from "effect/Predicate"
+import type * as Scope from "effect/Scope"
+import { nameMethods } from "./internal/methods.ts"
+import { type CatchAllMethod, catchAllMethod, type Method } from "./Method.ts"
+import type { WorkflowRuntime } from "./Requirements.ts"
+import type { LibraryError } from "./WorkflowErrors.ts"
+
+const TypeId = "~ztemporal/WorkflowInterface"
+
+/** The methods of a workflow interface, by the names that stubs and handlers use. */
+export type WorkflowMethods = Record<string, Method<"workflow" | "signal" | "query" | "update">>
+
+/** A workflow's contract, shared by its callers and its implementation. */
+export interface WorkflowInterface<Name extends string = string, M extends WorkflowMethods = WorkflowMethods> {
+  readonly [TypeId]: typeof TypeId
+  readonly name: Name
+  readonly methods: M
+  /** The workflow method. Its `name` is the workflow type. */
+  readonly entry: Method<"workflow">
+  /** Checks the handlers against the contract, and gives their parameters their types. */
+  of(handlers: WorkflowHandlers<M>): WorkflowHandlers<M>
+}
+
+/** All that workflow code may require: the runtime, and a Scope that closes when the run ends. */
+export type WorkflowServices = WorkflowRuntime | Scope.Scope
+
+type Handler<M extends Method, A> = (
+  ...args: Method.Args<M>
+) => Effect.Effect<A, Method.Error<M> | LibraryError, WorkflowServices>
+
+/** An update's handler, with a validator that may refuse the update before it is written to history. */
+export interface ValidatedHandler<M extends Method> {
+  readonly validate: Handler<M, unknown>
+  readonly handle: Handler<M, Method.Returned<M>>
+}
+
+/** One function for each method of a workflow interface. */
+export type WorkflowHandlers<M extends WorkflowMethods> = {
+  readonly [K in keyof M]: M[K]["kind"] extends "update" ? Handler<M[K], Method.Returned<M[K]>> | ValidatedHandler<M[K]>
+    : Handler<M[K], Method.Returned<M[K]>>
+}
+
+/** The workflow method among `M`. */
+export type EntryOf<M extends WorkflowMethods> = Extract<M[keyof M], { readonly kind: "workflow" }>
+
+type NeedsEntry<M extends WorkflowMethods> = [EntryOf<M>] extends [never]
+  ? { readonly "a workflow interface needs one workflowMethod": never }
+  : unknown
+
+/** Declares a workflow: one `workflowMethod`, and any number of signals, queries and updates. */
+export const workflowInterface = <const Name extends string, M extends WorkflowMethods>(
+  name: Name,
+  methods: M & NoInfer<NeedsEntry<M>>
+): WorkflowInterface<Name, M> => {
+  const named = nameMethods<M>(name, methods, ["workflow", "signal", "query", "update"])
+  const entries = Object.values(named).filter((method): method is Method<"workflow"> => method.kind === "workflow")
+  const [entry] = entries
+  if (entry === undefined || entries.length > 1) {
+    throw new TypeError(`The workflow interface ${name} needs exactly one workflowMethod, and has ${entries.length}`)
+  }
+  return { [TypeId]: TypeId, name, methods: named, entry, of: identity }
+}
+
+/** Whether a value was made by `workflowInterface`. */
+export const isWorkflowInterface = (value: unknown): value is WorkflowInterface => Predicate.hasProperty(value, TypeId)
+
+/** The methods of a workflow whose contract is not at hand. */
+export type UntypedWorkflowMethods = {
+  readonly run: Method<"workflow", Array<unknown>, unknown, never>
+  readonly signal: CatchAllMethod<"signal">
+  readonly query: CatchAllMethod<"query">
+  readonly update: CatchAllMethod<"update">
+}
+
+/** An interface for any workflow of the given type: names are strings, and values are plain JSON. */
+export const untypedWorkflowInterface = (workflowType: string): WorkflowInterface<string, UntypedWorkflowMethods> =>
+  workflowInterface<string, UntypedWorkflowMethods>(workflowType, {
+    run: { kind: "workflow", name: "", args: undefined },
+    signal: catchAllMethod("signal"),
+    query: catchAllMethod("query"),
+    update: catchAllMethod("update")
+  })

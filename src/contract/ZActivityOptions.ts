@@ -1,0 +1,74 @@
+import type { ActivityCancellationType, Priority, SearchAttributePair } from "@temporalio/common"
+import type * as Duration from "effect/Duration"
+import { type Chain, makeChain, type OptionalChain } from "./internal/chain.ts"
+import { activityFields, localActivityFields, standaloneActivityFields } from "./internal/optionFields.ts"
+import type { ZRetryOptions } from "./ZRetryOptions.ts"
+
+/** Temporal needs one of these two on every activity. */
+export type ActivityTimeout =
+  | { readonly startToCloseTimeout: Duration.Input }
+  | { readonly scheduleToCloseTimeout: Duration.Input }
+
+/** The options that activities of every kind have. */
+export interface CommonActivityFields {
+  /** The limit for one attempt. */
+  readonly startToCloseTimeout?: Duration.Input | undefined
+  /** The limit for all attempts together. */
+  readonly scheduleToCloseTimeout?: Duration.Input | undefined
+  /** The limit for waiting in the task queue. Not retried. */
+  readonly scheduleToStartTimeout?: Duration.Input | undefined
+  readonly retry?: ZRetryOptions | undefined
+  /** One line for Temporal's UI. */
+  readonly summary?: string | undefined
+}
+
+/** The options of an activity, none of them required. */
+export interface ActivityFields extends CommonActivityFields {
+  /** How soon a dead worker is noticed. An activity learns of its cancellation only if this is set, or it heartbeats. */
+  readonly heartbeatTimeout?: Duration.Input | undefined
+  /** Default: the workflow's own. */
+  readonly taskQueue?: string | undefined
+  readonly activityId?: string | undefined
+  /** Whether an interrupted call waits for the activity to stop. Default: `"TRY_CANCEL"`, which does not wait. */
+  readonly cancellationType?: ActivityCancellationType | undefined
+  readonly allowEagerDispatch?: boolean | undefined
+  readonly priority?: Priority | undefined
+}
+
+/** The options of an activity stub: at least one timeout. */
+export type ZActivityOptions = ActivityFields & ActivityTimeout
+
+/** Starts a chain of activity options. */
+export const ZActivityOptions: OptionalChain<ActivityFields> = makeChain(activityFields)
+
+/** The options of a local activity, none of them required. */
+export interface LocalActivityFields extends CommonActivityFields {
+  /** Waits between attempts that are longer than this use a durable timer. Default: 1 minute. */
+  readonly localRetryThreshold?: Duration.Input | undefined
+  readonly includeArgumentsInMarker?: boolean | undefined
+  readonly cancellationType?: ActivityCancellationType | undefined
+}
+
+/** The options of a local activity stub: at least one timeout. */
+export type ZLocalActivityOptions = LocalActivityFields & ActivityTimeout
+
+/** Starts a chain of local activity options. */
+export const ZLocalActivityOptions: Chain<LocalActivityFields> = makeChain(localActivityFields)
+
+/** The options of an activity that a client starts, outside any workflow. */
+export interface StandaloneActivityFields extends CommonActivityFields {
+  readonly id: string
+  readonly taskQueue: string
+  readonly heartbeatTimeout?: Duration.Input | undefined
+  readonly startDelay?: Duration.Input | undefined
+  readonly idReusePolicy?: "ALLOW_DUPLICATE" | "ALLOW_DUPLICATE_FAILED_ONLY" | "REJECT_DUPLICATE" | undefined
+  readonly idConflictPolicy?: "FAIL" | "USE_EXISTING" | undefined
+  readonly typedSearchAttributes?: ReadonlyArray<SearchAttributePair> | undefined
+  readonly priority?: Priority | undefined
+}
+
+/** The options of a standalone activity stub: an id, a task queue and at least one timeout. */
+export type ZStandaloneActivityOptions = StandaloneActivityFields & ActivityTimeout
+
+/** Starts a chain of standalone activity options. */
+export const ZStandaloneActivityOptions: Chain<StandaloneActivityFields> = makeChain(standaloneActivityFields)

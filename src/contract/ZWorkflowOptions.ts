@@ -1,0 +1,83 @@
+import type {
+  InitialVersioningBehavior,
+  Priority,
+  SearchAttributePair,
+  VersioningOverride,
+  WorkflowIdConflictPolicy,
+  WorkflowIdReusePolicy
+} from "@temporalio/common"
+import type * as Duration from "effect/Duration"
+import { type Chain, makeChain, type OptionalChain } from "./internal/chain.ts"
+import { childWorkflowFields, continueAsNewFields, workflowFields } from "./internal/optionFields.ts"
+import type { ZRetryOptions } from "./ZRetryOptions.ts"
+
+/** The options that every new run has, however it is started. */
+export interface RunFields {
+  readonly taskQueue?: string | undefined
+  /** The limit for one run. */
+  readonly workflowRunTimeout?: Duration.Input | undefined
+  /** The limit for one workflow task. Default: 10 seconds; the server allows 2 minutes at most. */
+  readonly workflowTaskTimeout?: Duration.Input | undefined
+  /** Plain JSON values, shown with the run but not searchable. */
+  readonly memo?: Readonly<Record<string, unknown>> | undefined
+  /** Pairs made by a `ZSearchAttribute`'s `of`. */
+  readonly typedSearchAttributes?: ReadonlyArray<SearchAttributePair> | undefined
+}
+
+/** The options of a workflow that a client or a parent starts. */
+export interface StartFields extends RunFields {
+  readonly workflowId: string
+  /** Whether the id of a closed workflow may be used again. Default: `"ALLOW_DUPLICATE"`. */
+  readonly workflowIdReusePolicy?: WorkflowIdReusePolicy | undefined
+  /** The limit for the whole chain of runs, with retries and continue-as-new. */
+  readonly workflowExecutionTimeout?: Duration.Input | undefined
+  /** Default: a failed workflow is not retried. */
+  readonly retry?: ZRetryOptions | undefined
+  readonly cronSchedule?: string | undefined
+  /** One line for Temporal's UI. */
+  readonly staticSummary?: string | undefined
+  /** Markdown for Temporal's UI. */
+  readonly staticDetails?: string | undefined
+  readonly priority?: Priority | undefined
+  readonly versioningOverride?: VersioningOverride | undefined
+}
+
+/** The options of a workflow that a client starts: at least an id and a task queue. */
+export interface ZWorkflowOptions extends StartFields {
+  readonly taskQueue: string
+  /** What to do if a workflow with this id is open. Default: `"FAIL"`. */
+  readonly workflowIdConflictPolicy?: WorkflowIdConflictPolicy | undefined
+  readonly startDelay?: Duration.Input | undefined
+  /** Whether `result` follows continue-as-new, retries and cron to the last run. Default: true. */
+  readonly followRuns?: boolean | undefined
+  readonly requestEagerStart?: boolean | undefined
+}
+
+/** Starts a chain of workflow options. */
+export const ZWorkflowOptions: Chain<ZWorkflowOptions> = makeChain(workflowFields)
+
+/** The options of a child workflow: at least an id. The task queue is the parent's by default. */
+export interface ZChildWorkflowOptions extends StartFields {
+  /** What happens to an open child when its parent closes. Default: `"TERMINATE"`. */
+  readonly parentClosePolicy?: "TERMINATE" | "ABANDON" | "REQUEST_CANCEL" | undefined
+  /** How long an interrupted call waits. Default: `"WAIT_CANCELLATION_COMPLETED"`, until the child has ended. */
+  readonly cancellationType?:
+    | "ABANDON"
+    | "TRY_CANCEL"
+    | "WAIT_CANCELLATION_REQUESTED"
+    | "WAIT_CANCELLATION_COMPLETED"
+    | undefined
+}
+
+/** Starts a chain of child workflow options. */
+export const ZChildWorkflowOptions: Chain<ZChildWorkflowOptions> = makeChain(childWorkflowFields)
+
+/** What the next run should have in place of this one's settings. */
+export interface ZContinueAsNewOptions extends RunFields {
+  /** A wait before the next run starts. */
+  readonly backoffStartInterval?: Duration.Input | undefined
+  readonly initialVersioningBehavior?: InitialVersioningBehavior | undefined
+}
+
+/** Starts a chain of continue-as-new options. */
+export const ZContinueAsNewOptions: OptionalChain<ZContinueAsNewOptions> = makeChain(continueAsNewFields)

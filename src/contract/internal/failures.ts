@@ -1,0 +1,101 @@
+import { ApplicationFailure, CancelledFailure, TerminatedFailure, TimeoutFailure } from "@temporalio/common"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import type { Method } from "../Method.ts"
+import { millis } from "./chain.ts"
+import { decode, encode, shorten } from "./codec.ts"
+import { tooLargeMessage } from "./payloadSize.ts"
+
+/** The key under which a library error gives the SDK failure that a run fails with. */
+export const ToFailure = "~ztemporal/toFailure"
+
+/** The failure for input that does not decode. */
+export const invalidInput = (message: string): ApplicationFailure =>
+  ApplicationFailure.nonRetryable(message, "InvalidInput")
+
+/** The failure for a payload that the server would refuse. */
+export const tooLarge = (what: string, size: number, limit: number): ApplicationFailure =>
+  ApplicationFailure.nonRetryable(tooLargeMessage(what, size, limit), "PayloadTooLarge", { size, limit })
+
+const readable = (error: { readonly _tag: string }, encoded: unknown): string => {
+  if (Predicate.hasProperty(error, "message") && Predicate.isString(error.message) && error.message !== "") {
+    return error.message
+  }
+  const { _tag, ...fields } = Predicate.isObject(encoded) ? encoded : { _tag: "", value: encoded }
+  return Object.keys(fields).length === 0 ? error._tag : `${error._tag}: ${JSON.stringify(fields)}`
+}
+
+/** A declared error as it goes on the wire, or undefined if the method does not declare it. */
+export const encodeError = (method: Method, error: unknown): ApplicationFailure | undefined => {
+  for (const schema of [method.error, method.retryable]) {
+    const encoded = schema && encode(schema, error)
+    if (encoded?._tag !== "Success") continue
+    // The Schema has just accepted it, and error Schemas are tagged.
+    const tagged = error as { readonly _tag: string }
+    const nonRetryable = schema === method.error
+    // `nextRetryDelay` was declared for the errors of `retryable`.
+    const delay = nonRetryable ? undefined : method.nextRetryDelay?.(error as never)
+    const failure = ApplicationFailure.create({
+      type: tagged._tag,
+      message: shorten(readable(tagged, encoded.success)),
+      details: [encoded.success],
+      nonRetryable,
+      ...(delay === undefined ? {} : { nextRetryDelay: Math.max(1, millis(delay)) })
+    })
+    if (error instanceof Error && error.stack !== undefined) failure.stack = shorten(error.stack)
+    return failure
+  }
+  return undefined
+}
+
+/** The declared error that a failure stands for. Other SDKs need not repeat the tag and the message in the detail. */
+export const decodeError = (method: Method, failure: unknown): Option.Option<unknown> => {
+  if (!(failure instanceof ApplicationFailure)) return Option.none()
+  const detail = failure.details?.[0]
+  const json = Predicate.hasProperty(detail, "_tag")
+    ? detail
+    : { _tag: failure.type, message: failure.message, ...(Predicate.isObject(detail) ? detail : {}) }
+  for (const schema of [method.error, method.retryable]) {
+    const decoded = schema && decode(schema, json)
+    if (decoded?._tag === "Success" && decoded.success._tag === failure.type) return Option.some(decoded.success)
+  }
+  return Option.none()
+}
+
+/** Why some work did not succeed. */
+export const failureReasons = [
+  "Failed",
+  "TimedOut",
+  "Cancelled",
+  "Terminated",
+  "InvalidInput",
+  "PayloadTooLarge"
+] as const
+
+/** What the library's errors tell of a failure. */
+export interface Classified {
+  readonly reason: (typeof failureReasons)[number]
+  readonly size?: number
+  readonly limit?: number
+}
+
+/** The reason behind the SDK's failure, with the sizes if a payload was too large. */
+export const classify = (failure: unknown): Classified => {
+  if (failure instanceof TimeoutFailure) return { reason: "TimedOut" }
+  if (failure instanceof CancelledFailure) return { reason: "Cancelled" }
+  if (failure instanceof TerminatedFailure) return { reason: "Terminated" }
+  if (!(failure instanceof ApplicationFailure)) return { reason: "Failed" }
+  if (failure.type === "InvalidInput") return { reason: "InvalidInput" }
+  const detail = failure.details?.[0]
+  if (failure.type !== "PayloadTooLarge" || !Predicate.isObject(detail)) return { reason: "Failed" }
+  return { reason: "PayloadTooLarge", size: Number(detail.size), limit: Number(detail.limit) }
+}
+
+/** The messages of an error and of its causes, on one line. */
+export const messageChain = (error: unknown): string => {
+  const messages: Array<string> = []
+  for (let next = error; next instanceof Error && messages.length < 5; next = next.cause) {
+    if (next.message !== "" && !messages.includes(next.message)) messages.push(next.message)
+  }
+  return shorten(messages.length > 0 ? messages.join(": ") : String(error))
+}

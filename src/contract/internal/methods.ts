@@ -1,0 +1,27 @@
+import type { Method, MethodKind } from "../Method.ts"
+
+const reserved = /^(__temporal_|__stack_trace$|__enhanced_stack_trace$)/
+
+/** Gives each method its name on the wire, and refuses methods of the wrong kind and names that clash. */
+export const nameMethods = <M extends Record<string, Method>>(
+  owner: string,
+  methods: M,
+  kinds: ReadonlyArray<MethodKind>
+): M => {
+  if (owner === "") throw new TypeError("An interface needs a name")
+  const keysByName = new Map<string, string>()
+  const named = Object.entries(methods).map(([key, method]) => {
+    if (!kinds.includes(method?.kind)) {
+      throw new TypeError(`${owner}.${key} must be made by one of: ${kinds.map((kind) => `${kind}Method`).join(", ")}`)
+    }
+    const name = method.catchAll ? "*" : method.name || (method.kind === "workflow" ? owner : key)
+    if (reserved.test(name)) throw new TypeError(`${owner}.${key}: Temporal reserves the name "${name}"`)
+    const other = keysByName.get(`${method.kind} ${name}`)
+    if (other !== undefined) {
+      throw new TypeError(`${owner}.${other} and ${owner}.${key} are both the ${method.kind} "${name}". Rename one`)
+    }
+    keysByName.set(`${method.kind} ${name}`, key)
+    return [key, { ...method, name }]
+  })
+  return Object.fromEntries(named)
+}
