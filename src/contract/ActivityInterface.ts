@@ -33,8 +33,9 @@ type ServicesOf<H> = {
   [K in keyof H]: H[K] extends (...args: never) => Effect.Effect<unknown, unknown, infer R> ? R : never
 }[keyof H]
 
-type NoWorkflowOperations<H> = WorkflowRuntime extends ServicesOf<H>
-  ? { readonly "workflow operations cannot be used in an activity": never }
+// While the compiler is still inferring `H`, its services are unknown.
+type NoWorkflowOperations<H> = unknown extends ServicesOf<H> ? unknown :
+  WorkflowRuntime extends ServicesOf<H> ? { readonly "workflow operations cannot be used in an activity": never }
   : unknown
 
 /** A set of activities: the contract between the workflows that call them and the workers that run them. */

@@ -110,17 +110,17 @@ export const workflowMethod = <
   R extends ErrorSchema = never
 >(
   options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R>
-): NoInfer<Method<"workflow", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]>> => make("workflow", options)
+): Method<"workflow", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]> => make("workflow", options)
 
 /** A message to a run, with no answer. */
 export const signalMethod = <I extends PayloadSchema = never, const As extends Schemas = []>(
   options?: Named<I, As> & Handled
-): NoInfer<Method<"signal", ArgsOf<I, As>, void, never>> => make("signal", options)
+): Method<"signal", ArgsOf<I, As>, void, never> => make("signal", options)
 
 /** A read of a run's state. Its handler may neither wait nor issue commands. */
 export const queryMethod = <A extends PayloadSchema, I extends PayloadSchema = never, const As extends Schemas = []>(
   options: Named<I, As> & Required<Returning<A>>
-): NoInfer<Method<"query", ArgsOf<I, As>, A["Type"], never>> => make("query", options)
+): Method<"query", ArgsOf<I, As>, A["Type"], never> => make("query", options)
 
 /** A message to a run that can be refused, and that answers with a result or a declared error. */
 export const updateMethod = <
@@ -130,7 +130,7 @@ export const updateMethod = <
   E extends ErrorSchema = never
 >(
   options?: Named<I, As> & Returning<A> & Failing<E> & Handled
-): NoInfer<Method<"update", ArgsOf<I, As>, A["Type"], E["Type"]>> => make("update", options)
+): Method<"update", ArgsOf<I, As>, A["Type"], E["Type"]> => make("update", options)
 
 /** One activity. */
 export const activityMethod = <
@@ -141,7 +141,7 @@ export const activityMethod = <
   R extends ErrorSchema = never
 >(
   options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R> & Heartbeating
-): NoInfer<Method<"activity", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]>> => make("activity", options)
+): Method<"activity", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]> => make("activity", options)
 
 /** A method that takes a name, then plain JSON arguments. */
 export type CatchAllMethod<Kind extends MethodKind> = Method<

@@ -13,6 +13,8 @@ export interface ServiceStubs {
   readonly uiUrl: string | undefined
   /** How payloads are converted and encoded, alike for every client and worker on this connection. */
   readonly dataConverter: DataConverter
+  /** The largest JSON payload that clients and workers send, in bytes, before any codec. Default: the server's 2 MB. */
+  readonly payloadSizeLimit?: number | undefined
   /** The SDK's connection for clients. */
   readonly connection: ConnectionLike
   /** The SDK's connection for workers. Opened on first use, since that loads native code. */

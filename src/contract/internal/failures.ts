@@ -25,6 +25,12 @@ const readable = (error: { readonly _tag: string }, encoded: unknown): string =>
   return Object.keys(fields).length === 0 ? error._tag : `${error._tag}: ${JSON.stringify(fields)}`
 }
 
+/** Where an error was made. One that was decoded from a payload has only this library's frames, which say nothing. */
+const framesOf = (error: unknown): Array<string> =>
+  (error instanceof Error ? error.stack ?? "" : "").split("\n").filter((line) =>
+    /^\s+at /.test(line) && !/ztemporal-runtime|node_modules[\\/]effect[\\/]/.test(line)
+  )
+
 /** A declared error as it goes on the wire, or undefined if the method does not declare it. */
 export const encodeError = (method: Method, error: unknown): ApplicationFailure | undefined => {
   for (const schema of [method.error, method.retryable]) {
@@ -42,7 +48,7 @@ export const encodeError = (method: Method, error: unknown): ApplicationFailure 
       nonRetryable,
       ...(delay === undefined ? {} : { nextRetryDelay: Math.max(1, millis(delay)) })
     })
-    if (error instanceof Error && error.stack !== undefined) failure.stack = shorten(error.stack)
+    failure.stack = [`${tagged._tag}: ${failure.message}`, ...framesOf(error)].join("\n")
     return failure
   }
   return undefined

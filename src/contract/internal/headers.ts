@@ -6,7 +6,8 @@ import * as Predicate from "effect/Predicate"
 import type { ContextKey } from "../ContextKey.ts"
 import { encode, orThrow } from "./codec.ts"
 
-const contextHeader = "ztemporal-context"
+/** The header that holds all context values. */
+export const contextHeader = "ztemporal-context"
 
 type Values = Readonly<Record<string, unknown>>
 

@@ -1,0 +1,81 @@
+import { CompleteAsyncError, type Context as SdkContext, type Info } from "@temporalio/activity"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type * as Scope from "effect/Scope"
+import { decode, encode, orThrow } from "../contract/internal/codec.ts"
+import { implementationsIn } from "../contract/internal/implementation.ts"
+import { defaultPayloadLimit } from "../contract/internal/payloadSize.ts"
+import type { PayloadSchema } from "../contract/Method.ts"
+import type { ActivityContext } from "../contract/Requirements.ts"
+import { withAttempt } from "./internal/attempt.ts"
+import { activityFunction, retryableFailure, runAttempt } from "./internal/bridge.ts"
+
+/** The SDK's own context for this attempt: its client, its metrics, why it was cancelled. */
+export const executionContext: Effect.Effect<SdkContext, never, ActivityContext> = withAttempt(({ sdk }) =>
+  Effect.succeed(sdk)
+)
+
+/** The SDK's facts about this attempt: its number, its workflow, its timeouts, its task token. */
+export const info: Effect.Effect<Info, never, ActivityContext> = withAttempt(({ sdk }) => Effect.succeed(sdk.info))
+
+/** Tells the server that the attempt is alive, and keeps the latest checkpoint. */
+export const heartbeat: Effect.Effect<void, never, ActivityContext> = withAttempt((attempt) =>
+  Effect.sync(() => attempt.sdk.heartbeat(attempt.details))
+)
+
+/** Progress that outlives an attempt. */
+export interface Checkpoint<A> {
+  /** What an earlier attempt saved. It may be older than the last `save`, so the work after it must be repeatable. */
+  readonly last: Option.Option<A>
+  /** Saves progress, by a heartbeat. */
+  readonly save: (value: A) => Effect.Effect<void>
+}
+
+/** Opens this activity's checkpoint. One that no longer fits the Schema is logged, and the activity starts afresh. */
+export const checkpoint = <A>(schema: PayloadSchema<A>): Effect.Effect<Checkpoint<A>, never, ActivityContext> =>
+  withAttempt((attempt) => {
+    const save = (value: A): Effect.Effect<void> =>
+      Effect.sync(() => {
+        attempt.details = orThrow(encode(schema, value))
+        attempt.sdk.heartbeat(attempt.details)
+      })
+    const stored: unknown = attempt.sdk.info.heartbeatDetails
+    const last = stored === undefined ? undefined : decode(schema, stored)
+    if (last?._tag === "Success") return Effect.succeed({ last: Option.some(last.success), save })
+    const warn = last ? Effect.logWarning(`Ignored a checkpoint that does not decode: ${last.failure}`) : Effect.void
+    return Effect.as(warn, { last: Option.none(), save })
+  })
+
+/** Ends this attempt with no result. Whoever has `info`'s task token finishes it, by `newActivityCompletionClient`. */
+export const completeLater: Effect.Effect<never, never, ActivityContext> = Effect.suspend(() =>
+  Effect.die(new CompleteAsyncError())
+)
+
+/**
+ * Runs an Effect inside an activity of a plain SDK worker, with its own Scope, automatic heartbeats, and cancellation as
+ * interruption. A tagged error becomes a retryable failure whose type is the tag. `context` gives it its services.
+ */
+export const run: {
+  <A, E>(effect: Effect.Effect<A, E, ActivityContext | Scope.Scope>): Promise<A>
+  <A, E, R>(
+    effect: Effect.Effect<A, E, NoInfer<R> | ActivityContext | Scope.Scope>,
+    context: Context.Context<R>
+  ): Promise<A>
+} = <A>(
+  effect: Effect.Effect<A, unknown, ActivityContext | Scope.Scope>,
+  context: Context.Context<never> = Context.empty()
+) => runAttempt(effect, { context, autoHeartbeat: true, toFailure: retryableFailure })
+
+/** The activities that some built Layers implement, Schemas and all, for the `activities` option of a plain SDK worker. */
+export const toSdkActivities = (
+  context: Context.Context<never>
+): Record<string, (...args: Array<unknown>) => Promise<unknown>> =>
+  Object.fromEntries(
+    implementationsIn(context).flatMap(({ activities, context }) =>
+      activities.map(({ handler, method }) => [
+        method.catchAll ? "default" : method.name,
+        activityFunction(method, handler, context, defaultPayloadLimit)
+      ])
+    )
+  )

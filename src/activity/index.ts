@@ -1,0 +1,1 @@
+export * as ZActivity from "./ZActivity.ts"

@@ -1,0 +1,139 @@
+import { CompleteAsyncError, Context as SdkContext } from "@temporalio/activity"
+import { ApplicationFailure, type Headers, TemporalFailure } from "@temporalio/common"
+import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as References from "effect/References"
+import type * as Scope from "effect/Scope"
+import { decodeArgs, encodeResult, orThrow } from "../../contract/internal/codec.ts"
+import { asError } from "../../contract/internal/defects.ts"
+import { encodeError, invalidInput, tooLarge } from "../../contract/internal/failures.ts"
+import { withIncomingHeaders } from "../../contract/internal/headers.ts"
+import type { AnyHandler } from "../../contract/internal/implementation.ts"
+import { payloadSize } from "../../contract/internal/payloadSize.ts"
+import type { Method } from "../../contract/Method.ts"
+import type { ActivityContext } from "../../contract/Requirements.ts"
+import { Attempt } from "./attempt.ts"
+
+/** What the bridge needs besides the Effect. */
+export interface BridgeOptions {
+  readonly context: Context.Context<never>
+  readonly autoHeartbeat: boolean
+  /** The failure for one of the Effect's errors, or undefined if it is to count as a defect. */
+  readonly toFailure: (error: unknown) => Error | undefined
+}
+
+const headersByAttempt = new WeakMap<SdkContext, Headers>()
+
+/** The SDK shows an activity's headers only to interceptors. This one keeps them for the bridge. */
+export const headersInterceptor = (sdk: SdkContext): {
+  readonly inbound: {
+    execute<I extends { readonly headers: Headers }>(input: I, next: (input: I) => Promise<unknown>): Promise<unknown>
+  }
+} => ({
+  inbound: {
+    execute: (input, next) => {
+      headersByAttempt.set(sdk, input.headers)
+      return next(input)
+    }
+  }
+})
+
+const servicesFor = (attempt: Attempt, base: Context.Context<never>): Context.Context<ActivityContext> => {
+  const { activityId, activityType, attempt: number, taskQueue, workflowExecution, workflowType } = attempt.sdk.info
+  const annotations = {
+    ...Context.get(base, References.CurrentLogAnnotations),
+    ...(workflowExecution && { ...workflowExecution, workflowType }),
+    activityType,
+    activityId,
+    attempt: number,
+    taskQueue
+  }
+  return withIncomingHeaders(base, headersByAttempt.get(attempt.sdk)).pipe(
+    Context.add(References.CurrentLogAnnotations, annotations),
+    Context.add(Attempt, attempt)
+  )
+}
+
+const thrownFor = (cause: Cause.Cause<unknown>, signal: AbortSignal, { toFailure }: BridgeOptions): unknown => {
+  const died = cause.reasons.find(Cause.isDieReason)
+  if (died?.defect instanceof CompleteAsyncError) return died.defect
+  const failed = cause.reasons.find(Cause.isFailReason)
+  const declared = failed && toFailure(failed.error)
+  if (declared !== undefined) return declared
+  const reason = died ?? failed
+  if (reason === undefined) {
+    return signal.aborted
+      ? signal.reason
+      : ApplicationFailure.retryable("The activity interrupted itself", "Interrupted")
+  }
+  const error = asError(reason)
+  if (error instanceof TemporalFailure) return error
+  // The SDK would take the type from the constructor, which `asError` has replaced.
+  return Object.assign(ApplicationFailure.fromError(error, { type: error.name }), { stack: error.stack })
+}
+
+/** Runs an Effect as the current attempt: in its own Scope, heartbeating, and interrupted by cancellation. */
+export const runAttempt = <A>(
+  effect: Effect.Effect<A, unknown, ActivityContext | Scope.Scope>,
+  options: BridgeOptions
+): Promise<A> => {
+  const sdk = SdkContext.current()
+  const attempt: Attempt = { sdk, details: sdk.info.heartbeatDetails }
+  const timeout = sdk.info.heartbeatTimeoutMs
+  // The SDK thins these out, to one in 80% of the timeout. They go on while finalizers run.
+  const timer = options.autoHeartbeat && timeout
+    ? setInterval(() => sdk.heartbeat(attempt.details), timeout / 4)
+    : undefined
+  if (timer !== undefined) sdk.heartbeat(attempt.details)
+  return new Promise((resolve, reject) => {
+    const signal = sdk.cancellationSignal
+    Effect.runForkWith(servicesFor(attempt, options.context))(Effect.scoped(effect), { signal }).addObserver((exit) => {
+      clearInterval(timer)
+      if (exit._tag === "Success") resolve(exit.value)
+      else reject(thrownFor(exit.cause, signal, options))
+    })
+  })
+}
+
+/** The failure for an error that no contract describes: its tag is the type, and the retry policy retries it. */
+export const retryableFailure = (error: unknown): Error | undefined => {
+  if (error instanceof TemporalFailure) return error
+  if (!Predicate.hasProperty(error, "_tag") || !Predicate.isString(error._tag)) return undefined
+  return ApplicationFailure.retryable((error instanceof Error && error.message) || error._tag, error._tag)
+}
+
+/** The function that the SDK runs for one activity of a contract. */
+export const activityFunction = (
+  method: Method,
+  handler: AnyHandler,
+  context: Context.Context<never>,
+  payloadSizeLimit: number
+): (...json: Array<unknown>) => Promise<unknown> => {
+  const checked = (what: string, value: unknown): Error | undefined => {
+    const size = payloadSize([value])
+    return size > payloadSizeLimit
+      ? tooLarge(`The ${what} of activity "${method.name}"`, size, payloadSizeLimit)
+      : undefined
+  }
+  const options: BridgeOptions = {
+    context,
+    autoHeartbeat: method.autoHeartbeat ?? true,
+    toFailure: (error) => {
+      const failure = encodeError(method, error)
+      return failure && (checked("error", failure.details) ?? failure)
+    }
+  }
+  return async (...json) => {
+    const args = decodeArgs(method, method.catchAll ? [SdkContext.current().info.activityType, ...json] : json)
+    if (args._tag === "Failure") throw invalidInput(args.failure)
+    // `toLayer` has made sure that its context has whatever else the handler requires.
+    const effect = Effect.suspend(() => handler(...args.success)) as Effect.Effect<unknown, unknown, ActivityContext>
+    const result = orThrow(encodeResult(method, await runAttempt(effect, options)))
+    // The SDK's own failure for this is retryable, and every retry would end the same way.
+    const refusal = checked("result", result)
+    if (refusal !== undefined) throw refusal
+    return result
+  }
+}

@@ -1,0 +1,51 @@
+import type * as Effect from "effect/Effect"
+import type { Call } from "../contract/Call.ts"
+import type {
+  PayloadError,
+  QueryFailedError,
+  ServiceError,
+  UpdateFailedError,
+  WorkflowAlreadyStartedError,
+  WorkflowFailedError,
+  WorkflowNotFoundError
+} from "../contract/ClientErrors.ts"
+
+/** How starting a workflow can fail. */
+export type StartError = WorkflowAlreadyStartedError | PayloadError | ServiceError
+
+/** How sending a message to a workflow can fail. */
+export type SendError = WorkflowNotFoundError | PayloadError | ServiceError
+
+/** How waiting for a workflow's result can fail, besides its declared errors. */
+export type ResultError = WorkflowFailedError | WorkflowNotFoundError | PayloadError | ServiceError
+
+/** A call of the workflow method of the interface `Name`. As an Effect, it starts a run and waits for its result. */
+export interface WorkflowCall<Name extends string, A, E> extends Call<"workflow", A, E | StartError | ResultError> {
+  readonly "~interface"?: Name
+}
+
+/** A signal of the interface `Name`. */
+export interface SignalCall<Name extends string> extends Call<"signal", void, SendError> {
+  readonly "~interface"?: Name
+}
+
+/** A query. */
+export interface QueryCall<A> extends Call<"query", A, QueryFailedError | SendError> {}
+
+/** An update of the interface `Name`. As an Effect, it waits for the update's result. */
+export interface UpdateCall<Name extends string, A, E> extends Call<"update", A, E | UpdateFailedError | SendError> {
+  readonly "~interface"?: Name
+}
+
+/** The options of one update. */
+export interface UpdateOptions {
+  /** An update that is sent twice to one run with the same id is applied once. Default: a random id. */
+  readonly updateId?: string | undefined
+}
+
+/** An update that has reached its workflow. */
+export interface ZWorkflowUpdateHandle<A, E> {
+  readonly updateId: string
+  /** Waits for the update's result. A validator's refusal shows here too. */
+  readonly result: Effect.Effect<A, E | UpdateFailedError | SendError>
+}

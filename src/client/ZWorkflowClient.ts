@@ -1,0 +1,168 @@
+import {
+  Client,
+  type ClientInterceptors,
+  type ClientPlugin,
+  type QueryRejectCondition,
+  type WorkflowClientInterceptor,
+  type WorkflowExecutionInfo,
+  type WorkflowHandle
+} from "@temporalio/client"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import * as Layer from "effect/Layer"
+import type * as Stream from "effect/Stream"
+import type { ActivityInterface, ActivityMethods } from "../contract/ActivityInterface.ts"
+import type { ServiceError, WorkflowNotFoundError } from "../contract/ClientErrors.ts"
+import type { ContextKey } from "../contract/ContextKey.ts"
+import { withValue } from "../contract/internal/headers.ts"
+import { defaultPayloadLimit } from "../contract/internal/payloadSize.ts"
+import { makeStub } from "../contract/internal/stub.ts"
+import type { Method } from "../contract/Method.ts"
+import {
+  untypedWorkflowInterface,
+  type UntypedWorkflowMethods,
+  type WorkflowInterface,
+  type WorkflowMethods
+} from "../contract/WorkflowInterface.ts"
+import type { ZStandaloneActivityOptions } from "../contract/ZActivityOptions.ts"
+import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
+import type { ZWorkflowOptions } from "../contract/ZWorkflowOptions.ts"
+import { activityHandle, activityVerbs, completionClient } from "./internal/activityCalls.ts"
+import { notFound } from "./internal/errors.ts"
+import { type Gateway, request, withHeaderInterceptors } from "./internal/gateway.ts"
+import { streamExecutions, streamHistory } from "./internal/listing.ts"
+import { ZWorkflowServiceStubs } from "./internal/serviceStubs.ts"
+import { type WorkflowTarget, workflowVerbs } from "./internal/workflowCalls.ts"
+import type { ZActivityCompletionClient } from "./ZActivityCompletionClient.ts"
+import type { ZActivityHandle, ZStandaloneActivityStub } from "./ZStandaloneActivityStub.ts"
+import type { ZAttachedWorkflowStub, ZWorkflowStub } from "./ZWorkflowStub.ts"
+
+/** A run's whole history, in the SDK's form. */
+export type ZWorkflowExecutionHistory = Awaited<ReturnType<WorkflowHandle["fetchHistory"]>>
+
+/** One event of a history, in the SDK's form. */
+export type ZHistoryEvent = NonNullable<ZWorkflowExecutionHistory["events"]>[number]
+
+/** The options of a client. The namespace and the payload codecs belong to the connection. */
+export interface ZWorkflowClientOptions {
+  /** Who the server records as the caller. Default: the process id and the host name. */
+  readonly identity?: string
+  readonly queryRejectCondition?: QueryRejectCondition
+  readonly interceptors?: Omit<ClientInterceptors, "workflow"> & {
+    readonly workflow?: Array<WorkflowClientInterceptor>
+  }
+  readonly plugins?: Array<ClientPlugin>
+}
+
+/** What a `ZWorkflowClient` can do. Making a stub sends nothing. */
+export interface WorkflowClient {
+  readonly newWorkflowStub: {
+    /** A stub that can start the workflow. */
+    <Name extends string, M extends WorkflowMethods>(
+      contract: WorkflowInterface<Name, M>,
+      options: ZWorkflowOptions
+    ): ZWorkflowStub<Name, M>
+    /** A stub for a workflow that has been started: its latest run by id, or one run. */
+    <Name extends string, M extends WorkflowMethods>(
+      contract: WorkflowInterface<Name, M>,
+      workflow: string | ZWorkflowExecution
+    ): ZAttachedWorkflowStub<Name, M>
+  }
+  readonly newUntypedWorkflowStub: {
+    /** A stub with no contract: `run(...args)`, and `signal`, `query` and `update`, which take a name first. */
+    (workflowType: string, options: ZWorkflowOptions): ZWorkflowStub<string, UntypedWorkflowMethods>
+    /** A stub with no contract, for a workflow that has been started. */
+    (workflow: string | ZWorkflowExecution): ZAttachedWorkflowStub<string, UntypedWorkflowMethods>
+  }
+  /** A stub that runs activities with no workflow. */
+  readonly newActivityStub: <Name extends string, M extends ActivityMethods>(
+    contract: ActivityInterface<Name, M>,
+    options: ZStandaloneActivityOptions
+  ) => ZStandaloneActivityStub<M>
+  /** A handle for a standalone activity that has been started. `method` is `Contract.methods.name`. */
+  readonly getActivityHandle: <M extends Method<"activity">>(
+    method: M,
+    activityId: string
+  ) => ZActivityHandle<Method.Success<M>, Method.Error<M>>
+  /** Finishes activities from outside. `method` is `Contract.methods.name`. */
+  readonly newActivityCompletionClient: <M extends Method<"activity">>(
+    method: M
+  ) => ZActivityCompletionClient<Method.Success<M>, Method.Error<M>>
+  /** The runs that match a visibility query. The server's index may lag a little. */
+  readonly streamExecutions: (query?: string) => Stream.Stream<WorkflowExecutionInfo, ServiceError>
+  /** How many runs match a visibility query. */
+  readonly countExecutions: (query?: string) => Effect.Effect<number, ServiceError>
+  /** A run's history so far. */
+  readonly fetchHistory: (
+    workflowId: string,
+    runId?: string
+  ) => Effect.Effect<ZWorkflowExecutionHistory, WorkflowNotFoundError | ServiceError>
+  /** A run's events so far, fetched as they are read. */
+  readonly streamHistory: (
+    workflowId: string,
+    runId?: string
+  ) => Stream.Stream<ZHistoryEvent, WorkflowNotFoundError | ServiceError>
+  /** The SDK's own client. */
+  readonly sdk: Client
+}
+
+type Which = string | ZWorkflowExecution | ZWorkflowOptions
+
+const fromGateway = (gateway: Gateway): WorkflowClient => {
+  const workflowStub = <Stub>({ entry, methods }: Pick<WorkflowInterface, "entry" | "methods">, which: Which): Stub => {
+    const target: WorkflowTarget = typeof which === "string"
+      ? { gateway, entry, workflowId: which, runId: undefined, options: undefined }
+      : "runId" in which
+      ? { gateway, entry, workflowId: which.workflowId, runId: which.runId, options: undefined }
+      : { gateway, entry, workflowId: which.workflowId, runId: undefined, options: which }
+    return makeStub(methods, target, workflowVerbs)
+  }
+  return {
+    newWorkflowStub: workflowStub,
+    newUntypedWorkflowStub: <Stub>(first: Which, options?: ZWorkflowOptions): Stub =>
+      workflowStub(untypedWorkflowInterface(options === undefined ? "Untyped" : String(first)), options ?? first),
+    newActivityStub: (contract, options) => makeStub(contract.methods, { gateway, options }, activityVerbs),
+    getActivityHandle: (method, activityId) =>
+      activityHandle(gateway, method, gateway.sdk.activity.getHandle(activityId)),
+    newActivityCompletionClient: (method) => completionClient(gateway, method),
+    streamExecutions: (query) => streamExecutions(gateway, query),
+    countExecutions: (query) => request(gateway, async (sdk) => (await sdk.workflow.count(query)).count),
+    fetchHistory: (workflowId, runId) =>
+      request(gateway, (sdk) => sdk.workflow.getHandle(workflowId, runId).fetchHistory(), notFound(workflowId)),
+    streamHistory: (workflowId, runId) => streamHistory(gateway, workflowId, runId),
+    sdk: gateway.sdk
+  }
+}
+
+/** Starts workflows and talks to them. */
+export class ZWorkflowClient extends Context.Service<ZWorkflowClient, WorkflowClient>()("ztemporal/ZWorkflowClient") {
+  /** A client with options of its own. */
+  static readonly layerWith = (
+    options: ZWorkflowClientOptions
+  ): Layer.Layer<ZWorkflowClient, never, ZWorkflowServiceStubs> =>
+    Layer.effect(
+      ZWorkflowClient,
+      Effect.map(ZWorkflowServiceStubs, ({ connection, dataConverter, namespace, payloadSizeLimit }) => {
+        const { interceptors, queryRejectCondition, ...rest } = options
+        const sdk = new Client({
+          ...rest,
+          connection,
+          dataConverter,
+          namespace,
+          interceptors: withHeaderInterceptors(interceptors),
+          workflow: queryRejectCondition === undefined ? {} : { queryRejectCondition }
+        })
+        return fromGateway({ sdk, payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit })
+      })
+    )
+
+  /** A client on the connection. */
+  static readonly layer: Layer.Layer<ZWorkflowClient, never, ZWorkflowServiceStubs> = ZWorkflowClient.layerWith({})
+
+  /** Sets a context value for the workflows, messages and activities that an Effect sends. */
+  static readonly withContext: {
+    <V>(key: ContextKey<V>, value: NoInfer<V>): <A, E, R>(self: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
+    <A, E, R, V>(self: Effect.Effect<A, E, R>, key: ContextKey<V>, value: NoInfer<V>): Effect.Effect<A, E, R>
+  } = dual(3, withValue)
+}

@@ -1,0 +1,155 @@
+import type { WorkflowExecutionDescription, WorkflowHandle } from "@temporalio/client"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
+import type {
+  ServiceError,
+  UpdateFailedError,
+  WorkflowAlreadyStartedError,
+  WorkflowNotFoundError
+} from "../contract/ClientErrors.ts"
+import { dataOf, targetOf } from "../contract/internal/stub.ts"
+import type { Method } from "../contract/Method.ts"
+import type { EntryOf, WorkflowMethods } from "../contract/WorkflowInterface.ts"
+import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
+import { notFound } from "./internal/errors.ts"
+import { request } from "./internal/gateway.ts"
+import * as Calls from "./internal/workflowCalls.ts"
+import type {
+  QueryCall,
+  ResultError,
+  SendError,
+  SignalCall,
+  StartError,
+  UpdateCall,
+  UpdateOptions,
+  WorkflowCall,
+  ZWorkflowUpdateHandle
+} from "./WorkflowCalls.ts"
+
+type CallOf<Name extends string, M extends Method> = M["kind"] extends "signal" ? SignalCall<Name>
+  : M["kind"] extends "query" ? QueryCall<Method.Success<M>>
+  : M["kind"] extends "update" ? UpdateCall<Name, Method.Success<M>, Method.Error<M>>
+  : WorkflowCall<Name, Method.Success<M>, Method.Error<M>>
+
+/** Any client stub of a workflow whose result is `A` and whose declared errors are `E`. */
+export interface WorkflowRef<out A = unknown, out E = unknown> {
+  readonly "~ztemporal/stub": { readonly success: A; readonly error: E }
+}
+
+type RefOf<M extends WorkflowMethods> = WorkflowRef<Method.Success<EntryOf<M>>, Method.Error<EntryOf<M>>>
+
+/** A workflow as a client calls it. It has the interface's methods and no others. */
+export type ZWorkflowStub<Name extends string, M extends WorkflowMethods> =
+  & RefOf<M>
+  & { readonly [K in keyof M]: (...args: Method.Args<M[K]>) => CallOf<Name, M[K]> }
+
+/** A stub for a workflow that has been started already. It lacks the workflow method. */
+export type ZAttachedWorkflowStub<Name extends string, M extends WorkflowMethods> =
+  & RefOf<M>
+  & {
+    readonly [K in keyof M as M[K]["kind"] extends "workflow" ? never : K]: (
+      ...args: Method.Args<M[K]>
+    ) => CallOf<Name, M[K]>
+  }
+
+/** The contract's Schemas decode results and errors at run time, and are where the caller's types come from. */
+const typed = <T>(effect: Effect.Effect<unknown, unknown>): T => effect as T
+
+const onHandle = <A>(
+  stub: WorkflowRef,
+  use: (handle: WorkflowHandle) => Promise<A>
+): Effect.Effect<A, WorkflowNotFoundError | ServiceError> => {
+  const target = targetOf<Calls.WorkflowTarget>(stub)
+  return request(target.gateway, (sdk) => use(Calls.handleOf(sdk, target)), notFound(target.workflowId))
+}
+
+/** The verbs for a client's workflow stubs. Interrupting one ends only the wait, never the workflow. */
+export const ZWorkflowStub = {
+  /** Starts a run, and does not wait for it. */
+  start: (call: WorkflowCall<string, unknown, unknown>): Effect.Effect<ZWorkflowExecution, StartError> =>
+    Calls.start(dataOf(call, "workflow")),
+
+  /** Starts a run, and waits for its result. */
+  execute: <A, E>(call: WorkflowCall<string, A, E>): Effect.Effect<A, E | StartError | ResultError> => call,
+
+  /** Starts a run, and waits for its result for so long. None means that the run goes on. */
+  executeWithTimeout: <A, E>(
+    call: WorkflowCall<string, A, E>,
+    timeout: Duration.Input
+  ): Effect.Effect<Option.Option<A>, E | StartError | ResultError> => {
+    const data = dataOf<Calls.WorkflowTarget, "workflow">(call, "workflow")
+    // The timeout leaves the start alone, so that None never means a run that may not exist.
+    return typed(
+      Effect.flatMap(
+        Calls.start(data),
+        ({ runId }) => Effect.timeoutOption(Calls.result({ ...data.target, runId }), timeout)
+      )
+    )
+  },
+
+  /** Waits for the workflow's result. Limit the wait with `Effect.timeoutOption`. */
+  result: <A, E>(stub: WorkflowRef<A, E>): Effect.Effect<A, E | ResultError> => typed(Calls.result(targetOf(stub))),
+
+  /** Sends a signal, and waits until the server has taken it. */
+  signal: (call: SignalCall<string>): Effect.Effect<void, SendError> => call,
+
+  /** Sends a signal, starting the workflow first if it is not open. */
+  signalWithStart: <Name extends string>(
+    start: WorkflowCall<Name, unknown, unknown>,
+    signal: SignalCall<NoInfer<Name>>
+  ): Effect.Effect<ZWorkflowExecution, StartError> =>
+    Calls.signalWithStart(dataOf(start, "workflow"), dataOf(signal, "signal")),
+
+  /** Asks a query. */
+  query: <A>(call: QueryCall<A>): Effect.Effect<A, Effect.Error<QueryCall<A>>> => call,
+
+  /** Sends an update, and waits for its result. */
+  update: <A, E>(
+    call: UpdateCall<string, A, E>,
+    options?: UpdateOptions
+  ): Effect.Effect<A, E | UpdateFailedError | SendError> => typed(Calls.update(dataOf(call, "update"), options)),
+
+  /** Sends an update, and waits only until the workflow has accepted or refused it. */
+  startUpdate: <A, E>(
+    call: UpdateCall<string, A, E>,
+    options?: UpdateOptions
+  ): Effect.Effect<ZWorkflowUpdateHandle<A, E>, SendError> => typed(Calls.startUpdate(dataOf(call, "update"), options)),
+
+  /** A handle for an update that was sent earlier, perhaps by another process. `method` is `Contract.methods.name`. */
+  getUpdateHandle: <M extends Method<"update">>(
+    stub: WorkflowRef,
+    method: M,
+    updateId: string
+  ): ZWorkflowUpdateHandle<Method.Success<M>, Method.Error<M>> => {
+    const target = targetOf<Calls.WorkflowTarget>(stub)
+    const call = { method, name: method.name, target }
+    return Calls.updateHandle(call, updateId, (sdk) => Calls.handleOf(sdk, target).getUpdateHandle(updateId).result())
+  },
+
+  /** Sends an update and waits for its result, starting the workflow first if it is not open. */
+  updateWithStart: <Name extends string, A, E>(
+    start: WorkflowCall<Name, unknown, unknown>,
+    update: UpdateCall<NoInfer<Name>, A, E>,
+    options?: UpdateOptions
+  ): Effect.Effect<A, E | UpdateFailedError | WorkflowAlreadyStartedError | SendError> =>
+    typed(Calls.updateWithStart(dataOf(start, "workflow"), dataOf(update, "update"), options)),
+
+  /** Asks the workflow to cancel, which interrupts its fiber. It does not wait for the end. */
+  cancel: (stub: WorkflowRef): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>
+    Effect.asVoid(onHandle(stub, (handle) => handle.cancel())),
+
+  /** Ends the workflow at once. No finalizer runs. */
+  terminate: (stub: WorkflowRef, reason?: string): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>
+    Effect.asVoid(onHandle(stub, (handle) => handle.terminate(reason))),
+
+  /** The workflow's status, times, memo and search attributes. */
+  describe: (stub: WorkflowRef): Effect.Effect<WorkflowExecutionDescription, WorkflowNotFoundError | ServiceError> =>
+    onHandle(stub, (handle) => handle.describe()),
+
+  /** The SDK's own handle. */
+  toSdk: (stub: WorkflowRef): WorkflowHandle => {
+    const target = targetOf<Calls.WorkflowTarget>(stub)
+    return Calls.handleOf(target.gateway.sdk, target)
+  }
+} as const

@@ -1,0 +1,5 @@
+export * from "./WorkflowCalls.ts"
+export * from "./ZActivityCompletionClient.ts"
+export * from "./ZStandaloneActivityStub.ts"
+export * from "./ZWorkflowClient.ts"
+export * from "./ZWorkflowStub.ts"

@@ -1,0 +1,92 @@
+import { ActivityCancelledError, type ActivityHandle, type ActivityOptions } from "@temporalio/client"
+import * as Effect from "effect/Effect"
+import { type ActivityAlreadyStartedError, PayloadError, type ServiceError } from "../../contract/ClientErrors.ts"
+import { toSdk } from "../../contract/internal/chain.ts"
+import { encodeResult } from "../../contract/internal/codec.ts"
+import { encodeError } from "../../contract/internal/failures.ts"
+import { standaloneActivityFields } from "../../contract/internal/optionFields.ts"
+import type { CallData, Verbs } from "../../contract/internal/stub.ts"
+import type { Method } from "../../contract/Method.ts"
+import type { StandaloneActivityFields } from "../../contract/ZActivityOptions.ts"
+import type { ActivityToken, ZActivityCompletionClient } from "../ZActivityCompletionClient.ts"
+import type { ZActivityHandle } from "../ZStandaloneActivityStub.ts"
+import { activityAlreadyStarted, activityFailed, activityNotFound } from "./errors.ts"
+import { argsOf, type Gateway, request, resultOf, withinLimit } from "./gateway.ts"
+
+/** What a standalone activity stub knows. */
+export interface ActivityTarget {
+  readonly gateway: Gateway
+  readonly options: StandaloneActivityFields
+}
+
+/** Wraps the SDK's handle of a standalone activity. */
+export const activityHandle = <A, E>(
+  gateway: Gateway,
+  method: Method,
+  handle: ActivityHandle
+): ZActivityHandle<A, E> => ({
+  activityId: handle.activityId,
+  // The method's Schemas decode it, and they are where `A` and `E` come from.
+  result: Effect.flatMap(
+    request(gateway, () => handle.result(), activityFailed(method, method.name), activityNotFound),
+    resultOf(method)
+  ) as ZActivityHandle<A, E>["result"],
+  describe: request(gateway, () => handle.describe(), activityNotFound),
+  cancel: (reason) => request(gateway, () => handle.cancel(reason), activityNotFound),
+  terminate: (reason) => request(gateway, () => handle.terminate(reason), activityNotFound)
+})
+
+const sdkOptions = toSdk<StandaloneActivityFields, ActivityOptions>(standaloneActivityFields)
+
+/** Starts a standalone activity. */
+export const startActivity = <A, E>(
+  call: CallData<ActivityTarget>
+): Effect.Effect<ZActivityHandle<A, E>, ActivityAlreadyStartedError | PayloadError | ServiceError> => {
+  const { gateway, options } = call.target
+  return argsOf(gateway, call).pipe(
+    Effect.flatMap((args) =>
+      request(gateway, (sdk) => sdk.activity.start(call.name, { ...sdkOptions(options), args }), activityAlreadyStarted)
+    ),
+    Effect.map((handle) => activityHandle(gateway, call.method, handle))
+  )
+}
+
+/** What a standalone call does as an Effect. */
+export const activityVerbs: Verbs<ActivityTarget> = {
+  activity: ["standalone activity", (call) => Effect.flatMap(startActivity(call), (handle) => handle.result)]
+}
+
+/** The SDK has one overload for tokens and one for ids, and tells them apart at run time. */
+const either = (token: ActivityToken): Uint8Array => token as Uint8Array
+
+/** Finishes the activities of one method from outside. */
+export const completionClient = <A, E>(gateway: Gateway, method: Method): ZActivityCompletionClient<A, E> => ({
+  complete: Effect.fnUntraced(function*(token, result) {
+    const json = encodeResult(method, result)
+    if (json._tag === "Failure") return yield* new PayloadError({ reason: "InvalidResult", message: json.failure })
+    yield* withinLimit(gateway, `The result of "${method.name}"`, [json.success])
+    yield* request(gateway, (sdk) => sdk.activity.complete(either(token), json.success), activityNotFound)
+  }),
+  fail: Effect.fnUntraced(function*(token, error) {
+    const failure = encodeError(method, error)
+    if (failure === undefined) {
+      return yield* new PayloadError({
+        reason: "InvalidResult",
+        message: `"${method.name}" does not declare this error`
+      })
+    }
+    yield* request(gateway, (sdk) => sdk.activity.fail(either(token), failure), activityNotFound)
+  }),
+  heartbeat: (token) =>
+    request(
+      gateway,
+      (sdk) =>
+        sdk.activity.heartbeat(either(token)).then(() => ({ cancelRequested: false }), (error: unknown) => {
+          if (error instanceof ActivityCancelledError) return { cancelRequested: true }
+          throw error
+        }),
+      activityNotFound
+    ),
+  reportCancellation: (token) =>
+    request(gateway, (sdk) => sdk.activity.reportCancellation(either(token)), activityNotFound)
+})

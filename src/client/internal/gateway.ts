@@ -1,0 +1,103 @@
+import type { Client, ClientInterceptors, WorkflowClientInterceptor } from "@temporalio/client"
+import type { Headers } from "@temporalio/common"
+import * as Effect from "effect/Effect"
+import { AsyncLocalStorage } from "node:async_hooks"
+import { PayloadError, type ServiceError } from "../../contract/ClientErrors.ts"
+import { decodeResult, encodeArgs } from "../../contract/internal/codec.ts"
+import { outgoingHeaders } from "../../contract/internal/headers.ts"
+import { payloadSize, tooLargeMessage } from "../../contract/internal/payloadSize.ts"
+import type { CallData } from "../../contract/internal/stub.ts"
+import type { Method } from "../../contract/Method.ts"
+import { type Recognise, toServiceError } from "./errors.ts"
+
+/** The way to the server that every stub of one client shares. */
+export interface Gateway {
+  readonly sdk: Client
+  readonly payloadSizeLimit: number
+}
+
+/** The SDK takes headers only from interceptors, and tells them nothing of the caller. */
+const currentHeaders = new AsyncLocalStorage<Headers | undefined>()
+
+const merged = (headers: Headers): Headers => ({ ...headers, ...currentHeaders.getStore() })
+
+const addHeaders = <I extends { readonly headers: Headers }, O>(input: I, next: (input: I) => O): O =>
+  next({ ...input, headers: merged(input.headers) })
+
+const workflowInterceptor: WorkflowClientInterceptor = {
+  startWithDetails: addHeaders,
+  signal: addHeaders,
+  signalWithStart: addHeaders,
+  query: addHeaders,
+  startUpdate: addHeaders,
+  startUpdateWithStart: (input, next) =>
+    next({
+      ...input,
+      workflowStartHeaders: merged(input.workflowStartHeaders),
+      updateHeaders: merged(input.updateHeaders)
+    })
+}
+
+/** The user's interceptors, behind one that puts the calling fiber's headers on each request. */
+export const withHeaderInterceptors = (
+  interceptors: Omit<ClientInterceptors, "workflow"> & { readonly workflow?: Array<WorkflowClientInterceptor> } = {}
+): ClientInterceptors => ({
+  ...interceptors,
+  workflow: [workflowInterceptor, ...interceptors.workflow ?? []],
+  activity: [{ start: addHeaders }, ...interceptors.activity ?? []]
+})
+
+type ErrorsOf<Rs extends ReadonlyArray<Recognise<unknown>>> = Exclude<ReturnType<Rs[number]>, undefined>
+
+/** One use of the SDK's client. Interruption aborts the request, and whatever is thrown becomes a tagged error. */
+export const request = <A, const Rs extends ReadonlyArray<Recognise<unknown>> = []>(
+  { sdk }: Gateway,
+  send: (sdk: Client) => Promise<A>,
+  ...known: Rs
+): Effect.Effect<A, ErrorsOf<Rs> | ServiceError> =>
+  Effect.withFiber((fiber) => {
+    const headers = outgoingHeaders(fiber)
+    return Effect.tryPromise({
+      try: (signal) => currentHeaders.run(headers, () => sdk.withAbortSignal(signal, () => send(sdk))),
+      // `known` is the tuple that `ErrorsOf` reads.
+      catch: (cause) =>
+        (known.map((recognise) => recognise(cause)).find(Boolean) ?? toServiceError(cause)) as ErrorsOf<Rs>
+    })
+  })
+
+/** Refuses encoded values that the server would. */
+export const withinLimit = <A extends ReadonlyArray<unknown>>(
+  { payloadSizeLimit: limit }: Gateway,
+  what: string,
+  values: A
+): Effect.Effect<A, PayloadError> =>
+  Effect.flatMap(
+    // Untyped values have met no Schema, and may not be JSON at all.
+    Effect.try({
+      try: () => payloadSize(values),
+      catch: (cause) => new PayloadError({ reason: "InvalidInput", message: `${what} is not JSON: ${cause}`, cause })
+    }),
+    (size) =>
+      size > limit
+        ? Effect.fail(
+          new PayloadError({ reason: "PayloadTooLarge", size, limit, message: tooLargeMessage(what, size, limit) })
+        )
+        : Effect.succeed(values)
+  )
+
+/** A call's arguments for the wire. */
+export const argsOf = (gateway: Gateway, call: CallData<unknown>): Effect.Effect<Array<unknown>, PayloadError> =>
+  Effect.suspend(() => {
+    const args = encodeArgs(call.method, call.values)
+    return args._tag === "Failure"
+      ? Effect.fail(new PayloadError({ reason: "InvalidInput", message: args.failure }))
+      : withinLimit(gateway, `The input of "${call.name}"`, args.success)
+  })
+
+/** A result from the wire. */
+export const resultOf = (method: Method) => (json: unknown): Effect.Effect<unknown, PayloadError> => {
+  const result = decodeResult(method, json)
+  return result._tag === "Failure"
+    ? Effect.fail(new PayloadError({ reason: "InvalidResult", message: result.failure }))
+    : Effect.succeed(result.success)
+}

@@ -1,0 +1,38 @@
+import type { WorkflowExecutionInfo } from "@temporalio/client"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import type { ServiceError, WorkflowNotFoundError } from "../../contract/ClientErrors.ts"
+import type { ZHistoryEvent } from "../ZWorkflowClient.ts"
+import { notFound, toServiceError } from "./errors.ts"
+import { type Gateway, request } from "./gateway.ts"
+
+/** The runs that match a query, fetched a page at a time. */
+export const streamExecutions = (
+  { sdk }: Gateway,
+  query: string | undefined
+): Stream.Stream<WorkflowExecutionInfo, ServiceError> =>
+  Stream.suspend(() =>
+    Stream.fromAsyncIterable(sdk.workflow.list(query === undefined ? {} : { query }), toServiceError)
+  )
+
+/** A run's events, fetched a page at a time. */
+export const streamHistory = (
+  gateway: Gateway,
+  workflowId: string,
+  runId: string | undefined
+): Stream.Stream<ZHistoryEvent, WorkflowNotFoundError | ServiceError> =>
+  Stream.paginate(new Uint8Array(), (nextPageToken: Uint8Array) =>
+    Effect.map(
+      request(gateway, (sdk) =>
+        sdk.workflowService.getWorkflowExecutionHistory({
+          namespace: sdk.options.namespace,
+          execution: { workflowId, runId: runId ?? null },
+          nextPageToken
+        }), notFound(workflowId)),
+      (page) =>
+        [
+          page.history?.events ?? [],
+          page.nextPageToken?.length ? Option.some(page.nextPageToken) : Option.none()
+        ] as const
+    ))

@@ -1,0 +1,180 @@
+import { type Client, WithStartWorkflowOperation, type WorkflowHandle, type WorkflowOptions } from "@temporalio/client"
+import * as Effect from "effect/Effect"
+import { toSdk } from "../../contract/internal/chain.ts"
+import { workflowFields } from "../../contract/internal/optionFields.ts"
+import type { CallData, Verbs } from "../../contract/internal/stub.ts"
+import type { Method } from "../../contract/Method.ts"
+import type { ZWorkflowExecution } from "../../contract/ZWorkflowExecution.ts"
+import type { ZWorkflowOptions } from "../../contract/ZWorkflowOptions.ts"
+import type { SendError, StartError, UpdateOptions, ZWorkflowUpdateHandle } from "../WorkflowCalls.ts"
+import { alreadyStarted, notFound, queryFailed, updateFailed, workflowFailed } from "./errors.ts"
+import { argsOf, type Gateway, request, resultOf } from "./gateway.ts"
+
+/** What a client's workflow stub knows. */
+export interface WorkflowTarget {
+  readonly gateway: Gateway
+  readonly entry: Method
+  readonly workflowId: string
+  readonly runId: string | undefined
+  /** Undefined for a stub that was attached by id, and so cannot start the workflow. */
+  readonly options: ZWorkflowOptions | undefined
+}
+
+type WorkflowCallData = CallData<WorkflowTarget>
+type Untyped<A = unknown> = Effect.Effect<A, unknown>
+
+const startOptions = ({ options, workflowId }: WorkflowTarget): WorkflowOptions => {
+  if (options === undefined) throw new TypeError(`The stub for "${workflowId}" was attached by id, and cannot start it`)
+  return toSdk<ZWorkflowOptions, WorkflowOptions>(workflowFields)(options)
+}
+
+/** The SDK's handle for a stub's workflow. */
+export const handleOf = (sdk: Client, { options, runId, workflowId }: WorkflowTarget): WorkflowHandle =>
+  sdk.workflow.getHandle(workflowId, runId, { followRuns: options?.followRuns ?? true })
+
+/** Starts a run. */
+export const start = (call: WorkflowCallData): Effect.Effect<ZWorkflowExecution, StartError> =>
+  Effect.flatMap(argsOf(call.target.gateway, call), (args) =>
+    request(call.target.gateway, async (sdk) => {
+      const handle = await sdk.workflow.start(call.name, { ...startOptions(call.target), args })
+      return { workflowId: handle.workflowId, runId: handle.firstExecutionRunId }
+    }, alreadyStarted))
+
+/** Waits for a run's result. */
+export const result = (target: WorkflowTarget): Untyped => {
+  const { entry, gateway, workflowId } = target
+  return Effect.flatMap(
+    request(gateway, (sdk) => handleOf(sdk, target).result(), workflowFailed(entry, workflowId), notFound(workflowId)),
+    resultOf(entry)
+  )
+}
+
+const execute = (call: WorkflowCallData): Untyped =>
+  Effect.flatMap(start(call), ({ runId }) => result({ ...call.target, runId }))
+
+const signal = (call: WorkflowCallData): Effect.Effect<void, SendError> => {
+  const { name, target } = call
+  return Effect.flatMap(
+    argsOf(target.gateway, call),
+    (args) => request(target.gateway, (sdk) => handleOf(sdk, target).signal(name, ...args), notFound(target.workflowId))
+  )
+}
+
+const query = (call: WorkflowCallData): Untyped => {
+  const { method, name, target } = call
+  const known = [queryFailed(name, target.workflowId), notFound(target.workflowId)] as const
+  return argsOf(target.gateway, call).pipe(
+    Effect.flatMap((args) => request(target.gateway, (sdk) => handleOf(sdk, target).query(name, ...args), ...known)),
+    Effect.flatMap(resultOf(method))
+  )
+}
+
+const updateErrors = ({ method, name, target }: Omit<WorkflowCallData, "values">) =>
+  [updateFailed(method, name, target.workflowId), notFound(target.workflowId), alreadyStarted] as const
+
+const idOf = ({ updateId }: UpdateOptions): { readonly updateId?: string } => updateId === undefined ? {} : { updateId }
+
+/** The SDK types a call by name as one with no arguments or at least one, and has no overload for a list. */
+const spread = (args: Array<unknown>): [unknown] => args as [unknown]
+
+/** Sends an update, and waits for its result. */
+export const update = (call: WorkflowCallData, options: UpdateOptions = {}): Untyped => {
+  const { method, name, target } = call
+  return argsOf(target.gateway, call).pipe(
+    Effect.flatMap((args) =>
+      request(
+        target.gateway,
+        (sdk) => handleOf(sdk, target).executeUpdate(name, { args: spread(args), ...idOf(options) }),
+        ...updateErrors(call)
+      )
+    ),
+    Effect.flatMap(resultOf(method))
+  )
+}
+
+/** A handle for an update whose result `result` gives. */
+export const updateHandle = (
+  call: Omit<WorkflowCallData, "values">,
+  updateId: string,
+  result: (sdk: Client) => Promise<unknown>
+): ZWorkflowUpdateHandle<unknown, unknown> => ({
+  updateId,
+  result: Effect.flatMap(request(call.target.gateway, result, ...updateErrors(call)), resultOf(call.method))
+})
+
+/** Sends an update, and waits until it is accepted or refused. */
+export const startUpdate = Effect.fnUntraced(function*(
+  call: WorkflowCallData,
+  options: UpdateOptions = {}
+): Effect.fn.Return<ZWorkflowUpdateHandle<unknown, unknown>, unknown> {
+  const { name, target } = call
+  const args = spread(yield* argsOf(target.gateway, call))
+  const handle = yield* request(
+    target.gateway,
+    (sdk) => handleOf(sdk, target).startUpdate(name, { args, waitForStage: "ACCEPTED", ...idOf(options) }),
+    notFound(target.workflowId)
+  )
+  return updateHandle(call, handle.updateId, () => handle.result())
+})
+
+const sameWorkflow = (first: WorkflowCallData, second: WorkflowCallData): Effect.Effect<void> =>
+  first.target.workflowId === second.target.workflowId ? Effect.void : Effect.die(
+    new TypeError(
+      `Both calls must be for one workflow, not "${first.target.workflowId}" and "${second.target.workflowId}"`
+    )
+  )
+
+/** Signals a workflow, starting it first if it is not open. */
+export const signalWithStart = Effect.fnUntraced(function*(
+  startCall: WorkflowCallData,
+  signalCall: WorkflowCallData
+): Effect.fn.Return<ZWorkflowExecution, StartError> {
+  const { gateway, workflowId } = startCall.target
+  yield* sameWorkflow(startCall, signalCall)
+  const args = yield* argsOf(gateway, startCall)
+  const signalArgs = yield* argsOf(gateway, signalCall)
+  const handle = yield* request(
+    gateway,
+    (sdk) =>
+      sdk.workflow.signalWithStart(startCall.name, {
+        ...startOptions(startCall.target),
+        args,
+        signal: signalCall.name,
+        signalArgs
+      }),
+    alreadyStarted
+  )
+  return { workflowId, runId: handle.signaledRunId }
+})
+
+/** Updates a workflow, starting it first if it is not open, and waits for the update's result. */
+export const updateWithStart = Effect.fnUntraced(function*(
+  startCall: WorkflowCallData,
+  updateCall: WorkflowCallData,
+  options: UpdateOptions = {}
+): Effect.fn.Return<unknown, unknown> {
+  const { gateway } = startCall.target
+  yield* sameWorkflow(startCall, updateCall)
+  const startArgs = yield* argsOf(gateway, startCall)
+  const args = yield* argsOf(gateway, updateCall)
+  const json = yield* request(gateway, (sdk) => {
+    const { workflowIdConflictPolicy = "USE_EXISTING", ...rest } = startOptions(startCall.target)
+    const startWorkflowOperation = new WithStartWorkflowOperation(startCall.name, {
+      ...rest,
+      workflowIdConflictPolicy,
+      args: startArgs
+    })
+    // It is rejected along with the update, whose error is the one that is reported.
+    startWorkflowOperation.workflowHandle().catch(() => {})
+    return sdk.workflow.executeUpdateWithStart(updateCall.name, { args, startWorkflowOperation, ...idOf(options) })
+  }, ...updateErrors(updateCall))
+  return yield* resultOf(updateCall.method)(json)
+})
+
+/** What each kind of call does as an Effect. */
+export const workflowVerbs: Verbs<WorkflowTarget> = {
+  workflow: ["workflow", execute],
+  signal: ["signal", signal],
+  query: ["query", query],
+  update: ["update", update]
+}

@@ -1,0 +1,17 @@
+import { TemporalFailure } from "@temporalio/common"
+import * as Cause from "effect/Cause"
+
+/**
+ * A defect, or an error that no contract declares, as an Error whose stack leads to the user's code. One of the SDK's
+ * own failures stays as it is, so that `Effect.die(ApplicationFailure.nonRetryable(...))` means what it does in the SDK.
+ */
+export const asError = (reason: Cause.Die | Cause.Fail<unknown>): Error => {
+  const value = reason._tag === "Die" ? reason.defect : reason.error
+  if (value instanceof TemporalFailure) return value
+  const [pretty] = Cause.prettyErrors(Cause.fromReasons([reason]))
+  const error = pretty ?? new Error(String(value))
+  if (reason._tag === "Fail") {
+    error.message = `${error.name} is not declared by the contract, or does not fit its Schema. ${error.message}`.trim()
+  }
+  return error
+}

@@ -1,0 +1,69 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type { Pipeable } from "effect/Pipeable"
+import * as Scope from "effect/Scope"
+import type { ZWorkflowServiceStubs } from "../client/internal/serviceStubs.ts"
+import type { ActivityImplementation, ActivityInterface, ActivityMethods } from "../contract/ActivityInterface.ts"
+import type { ConnectionError } from "../contract/ConnectionError.ts"
+import { type Implementation, implementationKey, implementationsIn } from "../contract/internal/implementation.ts"
+import { addStep, stepsOf } from "./internal/workerDescription.ts"
+import { startWorker } from "./internal/workerPlan.ts"
+import { type BundleError, WorkerError } from "./WorkerErrors.ts"
+import type { ZWorkerOptions } from "./ZWorkerOptions.ts"
+
+/** The description of a worker, which may fail to start with `E`, and needs the services `R`. */
+export interface ZWorker<out E = never, out R = never> extends Pipeable {
+  readonly taskQueue: string
+  readonly options: ZWorkerOptions
+  /** Carries the types, and is never set. */
+  readonly "~types"?: { readonly error: E; readonly services: R }
+}
+
+/** Something to add to a worker, in its `pipe`. */
+export type Add<E2 = never, R2 = never> = <E, R>(worker: ZWorker<E, R>) => ZWorker<E | E2, R | R2>
+
+/** Adds the workflows that a file exports, plain async ones too: `new URL("./workflows.ts", import.meta.url)`. */
+export const addWorkflows = (file: string | URL): Add =>
+  addStep((plan) => Effect.sync(() => plan.workflowFiles.push(file)))
+
+/** Adds workflows that were bundled earlier, so that this process loads no bundler: the bundle, or its file. */
+export const addWorkflowBundle = (bundle: string | URL | { readonly code: string }): Add =>
+  addStep((plan) => Effect.sync(() => plan.bundles.push(bundle)))
+
+/** Adds every activity implementation that a Layer provides. It is built once, and released after the worker drains. */
+export const addActivityImplementationLayer = <A, E, R>(layer: Layer.Layer<A, E, R>): Add<E, R> =>
+  addStep<E, R>(Effect.fnUntraced(function*(plan) {
+    const found = implementationsIn(yield* Layer.buildWithMemoMap(layer, plan.memoMap, yield* Scope.Scope))
+    if (found.length === 0) {
+      const message = `A Layer given to the worker for "${plan.taskQueue}" provides no activities. Make it with an ` +
+        `activity interface's toLayer, and give it its services by activities.pipe(Layer.provide(services))`
+      return yield* Effect.die(new WorkerError({ taskQueue: plan.taskQueue, reason: "InvalidSetUp", message }))
+    }
+    plan.implementations.push(...found)
+  }))
+
+/** Adds an interface's activities, and leaves it to whoever provides the worker's Layer to say how they are implemented. */
+export const addActivityImplementationService = <Name extends string, M extends ActivityMethods>(
+  { methods, name }: ActivityInterface<Name, M>
+): Add<never, ActivityImplementation<Name>> => {
+  const service = Context.Service<ActivityImplementation<Name>, Implementation>(implementationKey(name, methods))
+  return addStep<never, ActivityImplementation<Name>>((plan) =>
+    Effect.map(service, (found) => plan.implementations.push(found))
+  )
+}
+
+/** Adds activities that are written for the plain SDK, by name. */
+export const addPlainActivities = (activities: Readonly<Record<string, (...args: never) => Promise<unknown>>>): Add =>
+  addStep((plan) => Effect.sync(() => plan.plainActivities.push(...Object.entries(activities))))
+
+/** A Layer that runs the worker. Releasing it drains the worker first. If the worker dies, the program fails. */
+export const toLayer = <E, R>(
+  worker: ZWorker<E, R>
+): Layer.Layer<never, E | WorkerError | BundleError | ConnectionError, R | ZWorkflowServiceStubs> =>
+  Layer.fromBuildMemo((memoMap, scope) =>
+    startWorker(worker.taskQueue, worker.options, stepsOf(worker), memoMap).pipe(
+      Effect.provideService(Scope.Scope, scope),
+      Effect.as(Context.empty())
+    )
+  )

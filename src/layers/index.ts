@@ -1,0 +1,8 @@
+export * from "./ConnectionOptions.ts"
+export * from "./EmbeddedServerError.ts"
+export * from "./WorkerErrors.ts"
+export * as ZWorker from "./ZWorker.ts"
+export * as ZWorkerFactory from "./ZWorkerFactory.ts"
+export * from "./ZWorkerOptions.ts"
+export * as ZWorkflowBundle from "./ZWorkflowBundle.ts"
+export * from "./ZWorkflowServiceStubs.ts"

@@ -1,0 +1,85 @@
+import { existsSync, readdirSync, realpathSync } from "node:fs"
+import { createRequire } from "node:module"
+import { dirname, extname, join, relative, resolve } from "node:path"
+import { fileURLToPath } from "node:url"
+import { BundleError } from "../../WorkerErrors.ts"
+import type { BundleOptions, ZWorkflowBundle } from "../../ZWorkflowBundle.ts"
+import { assemble, sdkVersion } from "./assemble.ts"
+import { cached } from "./cache.ts"
+import { withEsbuild } from "./esbuild.ts"
+import { readGraph } from "./graph.ts"
+import { buildLibraries } from "./libraries.ts"
+import { compileModules } from "./modules.ts"
+import { workflowTypesIn } from "./probe.ts"
+
+const require = createRequire(import.meta.url)
+
+/** A module's file. `./workflows.ts` finds `./workflows.js` once the app is compiled, and the other way round. */
+const locate = (module: string | URL): string => {
+  const path = module instanceof URL || module.startsWith("file:") ? fileURLToPath(module) : resolve(module)
+  const twins = [path, path.replace(/\.([cm]?)ts$/, ".$1js"), path.replace(/\.([cm]?)js$/, ".$1ts")]
+  const found = [
+    ...extname(path) === "" ? [] : twins,
+    ...[".ts", ".js", "/index.ts", "/index.js"].map((end) => path + end)
+  ]
+    .find((candidate) => existsSync(candidate))
+  if (found !== undefined) return realpathSync(found)
+  throw new BundleError({
+    reason: "NotFound",
+    message:
+      `There is no workflow file at ${path}. Name it from the worker's file: new URL("./workflows.ts", import.meta.url)`
+  })
+}
+
+const ownFiles = (): Array<string> => {
+  const folder = dirname(fileURLToPath(import.meta.url))
+  return readdirSync(folder).map((name) => join(folder, name))
+}
+
+const toBundleError = (cause: unknown): BundleError => {
+  if (cause instanceof BundleError) return cause
+  const message = `The workflow code does not build. ${cause instanceof Error ? cause.message : cause}`
+  return new BundleError({ reason: "BuildFailed", message })
+}
+
+/** Bundles some workflow files. Rejects with a `BundleError`. */
+export const bundle = (
+  modules: ReadonlyArray<string | URL>,
+  { ignoreModules = [], interceptorModules = [], preloadModules = [] }: BundleOptions,
+  cacheFolder: string | undefined
+): Promise<ZWorkflowBundle> =>
+  withEsbuild(async (esbuild) => {
+    const workflows = [...new Set(modules.map(locate))]
+    const interceptors = [...new Set(interceptorModules.map(locate))]
+    const entries = [...workflows, ...interceptors]
+    const graph = await readGraph(esbuild, entries, ignoreModules)
+    const versions = [sdkVersion, esbuild.version, import.meta.url, require.resolve("effect/package.json")]
+    const key = [
+      graph.fingerprint,
+      process.cwd(),
+      ...versions,
+      JSON.stringify([workflows, interceptors, ignoreModules, preloadModules])
+    ]
+    const isPreloaded = (file: string): boolean =>
+      preloadModules.some((name) =>
+        file.replaceAll("\\", "/").includes(`/node_modules/${name}/`) || file === resolve(name)
+      )
+
+    return cached(cacheFolder, key, async () => {
+      const [libraries, compiled] = await Promise.all([
+        buildLibraries(esbuild, graph, entries),
+        compileModules(esbuild, graph, isPreloaded)
+      ])
+      const code = assemble({ graph, libraries: libraries.code, modules: compiled, workflows, interceptors })
+      const workflowTypes = workflowTypesIn(code)
+      if (workflowTypes.length === 0) {
+        throw new BundleError({
+          reason: "NoWorkflow",
+          message: `${workflows.map((file) => relative(".", file)).join(", ")} exports no workflow. Export what ` +
+            `ZWorkflow.implement returns: export const MyWorkflow = ZWorkflow.implement(...)`
+        })
+      }
+      const files = compiled.map(({ file, state }) => ({ path: file, perRunBecause: state }))
+      return { value: { code, workflowTypes, files }, files: [...libraries.files, ...ownFiles()] }
+    })
+  }).catch((cause: unknown) => Promise.reject(toBundleError(cause)))

@@ -1,0 +1,138 @@
+import type * as Esbuild from "esbuild"
+import { readFile } from "node:fs/promises"
+import { extname, resolve } from "node:path"
+import { fileURLToPath } from "node:url"
+import * as Contract from "../../../contract/index.ts"
+import * as Workflow from "../../../workflow/index.ts"
+import { emptyLibrary, type Graph, importChain, isNodeOnly, nodeOnlyError } from "./graph.ts"
+
+/** Effect, the SDK and this library as one script, which defines `ztemporal(settings, manifest, factories)`. */
+export interface Libraries {
+  readonly code: string
+  /** The files that went into it. */
+  readonly files: ReadonlyArray<string>
+}
+
+/** The folder that this library runs from: `src` or `dist`. */
+export const libraryRoot: string = fileURLToPath(new URL("../../..", import.meta.url))
+
+const own = (path: string): string => JSON.stringify(resolve(libraryRoot, `${path}${extname(import.meta.url)}`))
+
+const isForWorkflows = (name: string): boolean => name in Contract || name in Workflow
+
+/** What the SDK's own bundler gives for the Node modules that the sandbox has, and for the converters that it asks for. */
+const virtual: Record<string, string> = {
+  assert: "module.exports = globalThis.assert",
+  url: "module.exports = { URL, URLSearchParams }",
+  util: "module.exports = { TextEncoder, TextDecoder }",
+  __temporal_custom_payload_converter: "",
+  __temporal_custom_failure_converter:
+    "module.exports = { get failureConverter() { return globalThis.__TEMPORAL__.failureConverter() } }"
+}
+
+/** A module that exports what the user's code takes from one library. */
+const facade = (specifier: string, names: ReadonlySet<string> | undefined): string => {
+  const from = (list: ReadonlyArray<string>, source: string): string => `export { ${list.join(", ")} } from ${source};`
+  if (specifier === emptyLibrary) return ""
+  if (specifier === "effect" && names !== undefined) {
+    // The index would have esbuild read all of Effect. Its capitalised exports are its modules.
+    return [...names].map((name) =>
+      /^[A-Z]/.test(name) ? `export * as ${name} from "effect/${name}";` : from([name], `"effect/Function"`)
+    )
+      .join("")
+  }
+  if (specifier === "ztemporal") {
+    const others = [...names ?? []].filter((name) => !isForWorkflows(name))
+    return `export * from ${own("contract/index")}; export * from ${own("workflow/index")};` +
+      (others.length > 0 ? from(others, own("index")) : "")
+  }
+  const source = specifier.startsWith("ztemporal/") ? own(`${specifier.slice(10)}/index`) : JSON.stringify(specifier)
+  if (names !== undefined && /^(effect|ztemporal)\/[a-z-]+$/.test(specifier)) return from([...names], source)
+  return /^(effect|ztemporal)/.test(specifier) ? `export * from ${source};` : `module.exports = require(${source});`
+}
+
+/**
+ * `Hash.random` gives an object a number from `Math.random`, once, and keeps it for all runs. So which run draws would
+ * depend on the runs before it. With one number for all, it draws nothing, and such keys keep their order of insertion.
+ */
+const constantHash = "const Math = Object.create(globalThis.Math, { random: { value: () => 0.5 } });"
+
+/** Joins the parts of the libraries that the user's code needs. */
+export const buildLibraries = async (
+  esbuild: typeof Esbuild,
+  graph: Graph,
+  entries: ReadonlyArray<string>
+): Promise<Libraries> => {
+  const libraries = [...new Map(graph.libraries).set(emptyLibrary, new Set())]
+  const plugin: Esbuild.Plugin = {
+    name: "sandbox",
+    setup(build) {
+      build.onResolve({ filter: /^facade:/ }, ({ path }) => ({ path, namespace: "library" }))
+      build.onResolve(
+        { filter: /^(node:|__temporal_|@temporalio\/(activity|client|worker|testing)|[a-z_0-9]+$)/ },
+        ({ path }) => {
+          const name = path.replace(/^node:/, "")
+          if (Object.hasOwn(virtual, name)) return { path: name, namespace: "library" }
+          return isNodeOnly(path) || path === "esbuild" ? { external: true, sideEffects: false } : undefined
+        }
+      )
+      build.onLoad({ filter: /./, namespace: "library" }, ({ path }) => ({
+        contents: virtual[path] ?? facade(...libraries[Number(path.slice(7))]!),
+        resolveDir: libraryRoot
+      }))
+      build.onLoad({ filter: /[\\/]effect[\\/]dist[\\/]Hash\.js$/ }, async ({ path }) => ({
+        contents: constantHash + await readFile(path, "utf8")
+      }))
+    }
+  }
+  const contents = [
+    `import { api } from ${own("workflow/internal/sandbox/prelude")};`,
+    `import { link } from ${own("workflow/internal/sandbox/loader")};`,
+    ...libraries.map((_, index) => `import * as library${index} from "facade:${index}";`),
+    `const libraries = { ${libraries.map(([name], index) => `${JSON.stringify(name)}: library${index}`).join(", ")} };`,
+    `ztemporal = (...parts) => link(api, libraries, ...parts);`
+  ].join("\n")
+  const { metafile, outputFiles } = await esbuild.build({
+    stdin: { contents, resolveDir: libraryRoot },
+    absWorkingDir: libraryRoot,
+    bundle: true,
+    write: false,
+    metafile: true,
+    format: "iife",
+    platform: "browser",
+    target: "node20",
+    tsconfigRaw: { compilerOptions: { alwaysStrict: true, verbatimModuleSyntax: true } },
+    minifyWhitespace: true,
+    // Node puts the line that threw in front of an error's stack.
+    lineLimit: 120,
+    legalComments: "none",
+    logLevel: "silent",
+    plugins: [plugin]
+  })
+  const [output] = Object.values(metafile.outputs)
+  if (output!.imports.some(({ external }) => external)) {
+    const names = [...graph.libraries.get("ztemporal") ?? []].filter((name) => !isForWorkflows(name))
+    const from = names.length > 0 ? "ztemporal" : "ztemporal/schedule"
+    const importers = await importersOf(graph, names)
+    throw nodeOnlyError(
+      `${names.join(", ") || "a client"} from "${from}"`,
+      importChain(importers, entries, from) ?? [from]
+    )
+  }
+  return {
+    code: outputFiles[0]!.text,
+    files: Object.keys(output!.inputs).filter((file) => !/^(library:|<|\(disabled\))/.test(file)).map((file) =>
+      resolve(libraryRoot, file)
+    )
+  }
+}
+
+/** The graph, in which only the files that mention one of `names` import this library. */
+const importersOf = async ({ files }: Graph, names: ReadonlyArray<string>): Promise<Graph["files"]> =>
+  new Map(
+    await Promise.all([...files].map(async ([file, source]) => {
+      const text = await readFile(file, "utf8")
+      const { ztemporal: _, ...others } = source.imports
+      return [file, names.some((name) => text.includes(name)) ? source : { ...source, imports: others }] as const
+    }))
+  )

@@ -1,0 +1,69 @@
+import type { Worker, WorkerOptions } from "@temporalio/worker"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
+import type { ConnectionError } from "../../contract/ConnectionError.ts"
+import { messageChain } from "../../contract/internal/failures.ts"
+import { WorkerError } from "../WorkerErrors.ts"
+import { ensureRuntime } from "./sdkRuntime.ts"
+
+/**
+ * What to do when a running worker dies. A Layer that has been built cannot fail, and does not know its program's fiber.
+ * So this takes the way of a SIGTERM, which `runMain` answers by interrupting the program; the worker's finalizer then
+ * fails it. With nobody to answer, the error is thrown as uncaught.
+ */
+export const OnWorkerDeath: Context.Reference<(error: WorkerError) => void> = Context.Reference(
+  "ztemporal/OnWorkerDeath",
+  {
+    defaultValue: () => (error: WorkerError): void => {
+      process.exitCode = 1
+      if (process.emit("SIGTERM", "SIGTERM")) return
+      setImmediate(() => {
+        throw error
+      })
+    }
+  }
+)
+
+/** Runs one of the SDK's workers on a connection. Closing the Scope drains it. */
+export const runSdkWorker: (
+  stubs: ServiceStubs,
+  options: WorkerOptions
+) => Effect.Effect<Worker, WorkerError | ConnectionError, Scope.Scope> = Effect.fnUntraced(function*(stubs, options) {
+  const { taskQueue } = options
+  const { dataConverter, namespace } = stubs
+  const sdk = yield* ensureRuntime
+  const connection = yield* stubs.nativeConnection
+  const onDeath = yield* OnWorkerDeath
+  const toError = (reason: WorkerError["reason"], what: string) => (cause: unknown): WorkerError =>
+    new WorkerError({
+      taskQueue,
+      reason,
+      message: `The worker for "${taskQueue}" ${what}: ${messageChain(cause)}`,
+      cause
+    })
+
+  let stopping = false
+  const start = Effect.tryPromise({
+    try: async () => {
+      const worker = await sdk.Worker.create({ connection, dataConverter, namespace, ...options })
+      const ended = worker.run().then(() => undefined, toError("Died", "died")).then((error) => {
+        if (error !== undefined && !stopping) onDeath(error)
+        return error
+      })
+      return { worker, ended }
+    },
+    catch: toError("StartFailed", "did not start")
+  })
+  const { worker } = yield* Effect.acquireRelease(start, ({ ended, worker }) =>
+    Effect.suspend(() => {
+      stopping = true
+      if (worker.getState() === "RUNNING") worker.shutdown()
+      return Effect.flatMap(
+        Effect.promise(() => ended),
+        (error) => error === undefined ? Effect.void : Effect.die(error)
+      )
+    }))
+  return worker
+})

@@ -1,0 +1,53 @@
+import type { DataConverter } from "@temporalio/common"
+import type { InjectedSinks, WorkerOptions } from "@temporalio/worker"
+import * as Cause from "effect/Cause"
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { defaultPayloadLimit } from "../../contract/internal/payloadSize.ts"
+import type { Settings, Sinks } from "../../workflow/internal/sandbox/settings.ts"
+
+/** Where a bundle takes its settings. They are the worker's, so that one bundle serves any. */
+export const settingsMarker = "/* ztemporal settings */ {}"
+
+/** What of a connection decides how workflow code runs. */
+export interface PayloadSettings {
+  readonly dataConverter: DataConverter
+  readonly payloadSizeLimit?: number | undefined
+}
+
+const sinksFor = (context: Context.Context<never>): InjectedSinks<Sinks> => ({
+  ztemporal: {
+    log: {
+      fn: ({ runId, taskQueue, workflowId, workflowType }, { annotations, cause, level, message }) => {
+        const parts = cause === undefined
+          ? message
+          : [...message, Cause.die(Object.assign(new Error(cause.split("\n")[0]), { stack: cause }))]
+        Effect.runForkWith(context)(
+          Effect.annotateLogs(Effect.logWithLevel(level)(...parts), {
+            workflowId,
+            runId,
+            workflowType,
+            taskQueue,
+            ...annotations
+          })
+        )
+      }
+    }
+  }
+})
+
+/** The SDK options that make a worker, or a replay, run a bundle. Workflows' logs go to the Logger in `context`. */
+export const workflowSide = (
+  code: string,
+  { dataConverter, payloadSizeLimit = defaultPayloadLimit }: PayloadSettings,
+  context: Context.Context<never>
+): Required<Pick<WorkerOptions, "workflowBundle" | "sinks">> => {
+  const settings: Settings = {
+    payloadSizeLimit: Number.isFinite(payloadSizeLimit) ? payloadSizeLimit : null,
+    encodeFailures: dataConverter.failureConverterPath !== undefined
+  }
+  return {
+    workflowBundle: { code: code.replace(settingsMarker, () => JSON.stringify(settings)) },
+    sinks: sinksFor(context)
+  }
+}

@@ -1,0 +1,45 @@
+import type * as Effect from "effect/Effect"
+import type { Call } from "../contract/Call.ts"
+import { dataOf } from "../contract/internal/stub.ts"
+import type { Method } from "../contract/Method.ts"
+import type { WorkflowRuntime } from "../contract/Requirements.ts"
+import type { ChildWorkflowError, ExternalWorkflowError } from "../contract/WorkflowErrors.ts"
+import type { WorkflowMethods } from "../contract/WorkflowInterface.ts"
+import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
+import { startChild } from "./internal/childCalls.ts"
+
+/** A call of a child's workflow method. As an Effect, it starts the child and waits for its result. */
+export interface ChildWorkflowCall<A, E> extends Call<"child workflow", A, E | ChildWorkflowError, WorkflowRuntime> {}
+
+/** A signal to a child. */
+export interface ChildSignalCall extends Call<"child signal", void, ExternalWorkflowError, WorkflowRuntime> {}
+
+/** A workflow as its parent calls it. Temporal lets a workflow neither query nor update another. */
+export type ZChildWorkflowStub<M extends WorkflowMethods> = {
+  readonly [K in keyof M as M[K]["kind"] extends "workflow" | "signal" ? K : never]: (
+    ...args: Method.Args<M[K]>
+  ) => M[K]["kind"] extends "signal" ? ChildSignalCall : ChildWorkflowCall<Method.Success<M[K]>, Method.Error<M[K]>>
+}
+
+/** A child that has started. */
+export interface ZChildWorkflowHandle<A, E> extends ZWorkflowExecution {
+  /** Waits for the child's result. Interrupting the wait cancels the child. */
+  readonly result: Effect.Effect<A, E | ChildWorkflowError>
+  /** Asks the child to cancel, and does not wait for it. */
+  readonly cancel: Effect.Effect<void>
+}
+
+/** The verbs for calls of a child workflow. */
+export const ZChildWorkflowStub = {
+  /** Starts the child and waits for its result. Interrupting the wait cancels the child. */
+  execute: <A, E>(call: ChildWorkflowCall<A, E>): Effect.Effect<A, E | ChildWorkflowError, WorkflowRuntime> => call,
+
+  /** Starts the child, and waits only for that. If nobody waits for its result, its `parentClosePolicy` decides its end. */
+  start: <A, E>(
+    call: ChildWorkflowCall<A, E>
+  ): Effect.Effect<ZChildWorkflowHandle<A, E>, ChildWorkflowError, WorkflowRuntime> =>
+    startChild(dataOf(call, "child workflow")),
+
+  /** Signals the child. If the child is still starting, the signal waits for that. */
+  signal: (call: ChildSignalCall): Effect.Effect<void, ExternalWorkflowError, WorkflowRuntime> => call
+} as const

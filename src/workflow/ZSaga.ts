@@ -1,0 +1,133 @@
+import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { dual } from "effect/Function"
+import { messageChain } from "../contract/internal/failures.ts"
+import type { WorkflowRuntime } from "../contract/Requirements.ts"
+import { CompensationError } from "../contract/WorkflowErrors.ts"
+import { withInstance } from "./internal/instance.ts"
+
+/** Required by a saga's steps. If the compiler says that it is missing, wrap the steps in `ZSaga.run`. */
+export interface ZSaga {
+  readonly "~ztemporal/ZSaga": "only available inside ZSaga.run"
+}
+
+/** How a saga compensates. */
+export interface Options {
+  /** Run all compensations at once. Default: one by one, the latest first. */
+  readonly parallelCompensation?: boolean | undefined
+  /** Go on to the other compensations when one fails. Default: stop. */
+  readonly continueWithError?: boolean | undefined
+}
+
+type Compensations = Array<Effect.Effect<unknown, unknown>>
+
+const Saga = Context.Service<ZSaga, Compensations>("ztemporal/ZSaga")
+
+/** Registers a compensation, to run if the saga as a whole fails or is interrupted. */
+export const compensation = <R>(
+  compensate: Effect.Effect<unknown, unknown, R>
+): Effect.Effect<void, never, R | ZSaga> =>
+  Effect.contextWith((context: Context.Context<R | ZSaga>) =>
+    Effect.sync(() => void Context.get(context, Saga).push(Effect.provideContext(compensate, context)))
+  )
+
+/** A step whose compensation is registered before it runs, and so also undoes a step that failed halfway. */
+export const make: {
+  <R2>(
+    compensate: Effect.Effect<unknown, unknown, R2>
+  ): <A, E, R>(step: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R | R2 | ZSaga>
+  <A, E, R, R2>(
+    step: Effect.Effect<A, E, R>,
+    compensate: Effect.Effect<unknown, unknown, R2>
+  ): Effect.Effect<A, E, R | R2 | ZSaga>
+} = dual(
+  2,
+  <A, E, R, R2>(step: Effect.Effect<A, E, R>, compensate: Effect.Effect<unknown, unknown, R2>) =>
+    Effect.andThen(compensation(compensate), step)
+)
+
+/**
+ * A step whose compensation is registered once it has succeeded, and is given its result. The step cannot be
+ * interrupted: if it were, it might still succeed, with nothing to undo it.
+ */
+export const acquire: {
+  <A, R2>(
+    compensate: (result: A) => Effect.Effect<unknown, unknown, R2>
+  ): <E, R>(step: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R | R2 | ZSaga>
+  <A, E, R, R2>(
+    step: Effect.Effect<A, E, R>,
+    compensate: (result: A) => Effect.Effect<unknown, unknown, R2>
+  ): Effect.Effect<A, E, R | R2 | ZSaga>
+} = dual(
+  2,
+  <A, E, R, R2>(step: Effect.Effect<A, E, R>, compensate: (result: A) => Effect.Effect<unknown, unknown, R2>) =>
+    Effect.uninterruptible(Effect.tap(step, (result) => compensation(Effect.suspend(() => compensate(result)))))
+)
+
+const compensate = Effect.fnUntraced(
+  function*(
+    compensations: Compensations,
+    cause: Cause.Cause<unknown>,
+    options: Options
+  ): Effect.fn.Return<void, CompensationError> {
+    const errors: Array<unknown> = []
+    let skipped = 0
+    yield* Effect.forEach(compensations.toReversed(), (undo) =>
+      Effect.suspend(() => {
+        if (errors.length > 0 && !options.continueWithError && !options.parallelCompensation) {
+          return Effect.sync(() => skipped++)
+        }
+        return Effect.catchCause(undo, (failed) =>
+          Cause.hasDies(failed) ?
+            Effect.failCause(Cause.fromReasons<never>(failed.reasons.filter(Cause.isDieReason)))
+            : Effect.sync(() => errors.push(Cause.squash(failed))))
+      }), { concurrency: options.parallelCompensation ? "unbounded" : 1, discard: true })
+    if (errors.length === 0) return
+    const original = Cause.squash(cause)
+    const why = Cause.hasInterruptsOnly(cause) ? "it was interrupted" : describe(original)
+    const message =
+      `The saga stopped (${why}), and ${errors.length} of its compensations failed, with ${skipped} not run: ` +
+      errors.map(describe).join("; ")
+    // Logged as well, since the error of a fiber that lost a race goes nowhere.
+    yield* Effect.logError(message)
+    return yield* new CompensationError({ message, errors, skipped, cause: original })
+  }
+)
+
+const describe = (error: unknown): string =>
+  error instanceof Error && error.message === "" ? error.name : messageChain(error)
+
+/**
+ * Runs a saga. If it fails or is interrupted, its compensations run, and then the error goes on; if one of them fails,
+ * a `CompensationError` takes the error's place. A defect compensates nothing, since a fix may yet rescue the run, and
+ * neither does continuing as new.
+ */
+export const run: {
+  (
+    options?: Options
+  ): <A, E, R>(
+    saga: Effect.Effect<A, E, R>
+  ) => Effect.Effect<A, E | CompensationError, Exclude<R, ZSaga> | WorkflowRuntime>
+  <A, E, R>(
+    saga: Effect.Effect<A, E, R>,
+    options?: Options
+  ): Effect.Effect<A, E | CompensationError, Exclude<R, ZSaga> | WorkflowRuntime>
+} = dual(
+  (args) => Effect.isEffect(args[0]),
+  <A, E, R>(saga: Effect.Effect<A, E, R>, options: Options = {}) =>
+    withInstance((instance) =>
+      Effect.uninterruptibleMask((restore) => {
+        const compensations: Compensations = []
+        return Effect.flatMap(
+          Effect.exit(restore(Effect.provideService(saga, Saga, compensations))),
+          (exit): Effect.Effect<A, E | CompensationError> => {
+            if (Exit.isSuccess(exit) || Cause.hasDies(exit.cause)) return exit
+            if (instance.isContinuing && Cause.hasInterruptsOnly(exit.cause)) return exit
+            return Effect.andThen(compensate(compensations, exit.cause, options), exit)
+          }
+        )
+      })
+    )
+)

@@ -1,0 +1,50 @@
+import * as Effect from "effect/Effect"
+import type { Method } from "../../contract/Method.ts"
+import type { LibraryError } from "../../contract/WorkflowErrors.ts"
+import type {
+  EntryOf,
+  WorkflowHandlers,
+  WorkflowInterface,
+  WorkflowMethods,
+  WorkflowServices
+} from "../../contract/WorkflowInterface.ts"
+import { type Definition, DefinitionTypeId } from "../internal/definition.ts"
+
+/** A workflow, ready for a worker. Export it from the file that `ZWorker.addWorkflows` names, under any name. */
+export interface Implementation<Name extends string = string> {
+  readonly [DefinitionTypeId]: typeof DefinitionTypeId
+  readonly contract: { readonly name: Name }
+}
+
+/** What starts each run: an Effect that makes the run's state, and gives the handlers that share it. */
+export type SetUp<M extends WorkflowMethods> = Effect.Effect<
+  WorkflowHandlers<M>,
+  Method.Error<EntryOf<M>> | LibraryError,
+  WorkflowServices
+>
+
+/** Settings of one workflow implementation. */
+export interface ImplementOptions {
+  /** On a versioned worker: whether a run stays on the version that started it. Default: the worker's. */
+  readonly versioningBehavior?: "PINNED" | "AUTO_UPGRADE" | undefined
+}
+
+/**
+ * Implements a workflow: from its handlers if it has no state, from an Effect that sets up the state and gives the
+ * handlers, or from a function of the workflow's input to such an Effect. The set-up runs once for each run.
+ */
+export const implement = <Name extends string, M extends WorkflowMethods>(
+  contract: WorkflowInterface<Name, M>,
+  setUp: NoInfer<SetUp<M> | ((...args: Method.Args<EntryOf<M>>) => SetUp<M>) | WorkflowHandlers<M>>,
+  options: ImplementOptions = {}
+): Implementation<Name> => {
+  const effect: unknown = Effect.isEffect(setUp) ? setUp : Effect.succeed(setUp)
+  const definition: Definition = {
+    [DefinitionTypeId]: DefinitionTypeId,
+    // The signature above has checked the handlers against the contract; from here on both are untyped.
+    contract: contract as WorkflowInterface,
+    setUp: (typeof setUp === "function" && !Effect.isEffect(setUp) ? setUp : () => effect) as Definition["setUp"],
+    versioningBehavior: options.versioningBehavior
+  }
+  return { ...definition, contract }
+}

@@ -1,0 +1,76 @@
+import type { SearchAttributeUpdatePair } from "@temporalio/common"
+import type { WorkflowInfo } from "@temporalio/workflow"
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import * as Option from "effect/Option"
+import type { ContextKey } from "../../contract/ContextKey.ts"
+import { decode, decodeResult, orThrow } from "../../contract/internal/codec.ts"
+import { withValue } from "../../contract/internal/headers.ts"
+import type { Method, PayloadSchema } from "../../contract/Method.ts"
+import type { WorkflowRuntime } from "../../contract/Requirements.ts"
+import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../../contract/WorkflowInterface.ts"
+import { CurrentUpdateId } from "../internal/instance.ts"
+import { fromRuntime, withRuntime } from "../internal/runtime.ts"
+
+/** The SDK's facts about this run, as of now: ids, task queue, parent, history size, search attributes and more. */
+export const info: Effect.Effect<WorkflowInfo, never, WorkflowRuntime> = fromRuntime((runtime) => runtime.info())
+
+/** The id of the update that this fiber handles. */
+export const updateId: Effect.Effect<Option.Option<string>, never, WorkflowRuntime> = withRuntime((_, fiber) =>
+  Effect.succeed(Option.fromUndefinedOr(fiber.getRef(CurrentUpdateId)))
+)
+
+/** A UUID that is the same on replay. */
+export const randomUUID: Effect.Effect<string, never, WorkflowRuntime> = fromRuntime((runtime) => runtime.uuid())
+
+/** The result of the last successful run of this schedule or cron workflow. */
+export const getLastCompletionResult = <M extends WorkflowMethods>(
+  contract: WorkflowInterface<string, M>
+): Effect.Effect<Option.Option<Method.Success<EntryOf<M>>>, never, WorkflowRuntime> =>
+  Effect.map(
+    info,
+    ({ lastResult }) =>
+      Option.map(Option.fromUndefinedOr(lastResult), (json) => orThrow(decodeResult(contract.entry, json)))
+  )
+
+/** The failure of the run before this one in a schedule, cron or retry. */
+export const getPreviousRunFailure: Effect.Effect<Option.Option<Error>, never, WorkflowRuntime> = Effect.map(
+  info,
+  ({ lastFailure }) => Option.fromUndefinedOr(lastFailure)
+)
+
+/** A memo's value. One that does not fit the Schema is a defect. */
+export const getMemo = <A>(
+  key: string,
+  schema: PayloadSchema<A>
+): Effect.Effect<Option.Option<A>, never, WorkflowRuntime> =>
+  Effect.map(
+    info,
+    ({ memo = {} }) => Object.hasOwn(memo, key) ? Option.some(orThrow(decode(schema, memo[key]))) : Option.none()
+  )
+
+/** Sets memos to plain JSON values. Null removes one. */
+export const upsertMemo = (memo: Readonly<Record<string, unknown>>): Effect.Effect<void, never, WorkflowRuntime> =>
+  fromRuntime((runtime) => runtime.upsertMemo(memo))
+
+/** Sets search attributes, each from `attribute.of(value)` or `attribute.unset`. */
+export const upsertSearchAttributes = (
+  pairs: ReadonlyArray<SearchAttributeUpdatePair>
+): Effect.Effect<void, never, WorkflowRuntime> => fromRuntime((runtime) => runtime.upsertSearchAttributes([...pairs]))
+
+/** Sets the Markdown that Temporal's UI shows as the run's current state. It adds nothing to history. */
+export const setCurrentDetails = (details: string): Effect.Effect<void, never, WorkflowRuntime> =>
+  fromRuntime((runtime) => runtime.setCurrentDetails(details))
+
+/** Sets a context value inside an Effect, and for the activities, children, signals and next run that it starts. */
+export const withContext: {
+  <V>(
+    key: ContextKey<V>,
+    value: NoInfer<V>
+  ): <A, E, R>(self: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R | WorkflowRuntime>
+  <A, E, R, V>(
+    self: Effect.Effect<A, E, R>,
+    key: ContextKey<V>,
+    value: NoInfer<V>
+  ): Effect.Effect<A, E, R | WorkflowRuntime>
+} = dual(3, withValue)

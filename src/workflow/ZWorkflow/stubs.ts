@@ -1,0 +1,130 @@
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import {
+  type ActivityInterface,
+  type ActivityMethods,
+  untypedActivityInterface
+} from "../../contract/ActivityInterface.ts"
+import { makeStub, type Verbs } from "../../contract/internal/stub.ts"
+import {
+  untypedWorkflowInterface,
+  type UntypedWorkflowMethods,
+  type WorkflowInterface,
+  type WorkflowMethods
+} from "../../contract/WorkflowInterface.ts"
+import type {
+  ActivityFields,
+  LocalActivityFields,
+  ZActivityOptions,
+  ZLocalActivityOptions
+} from "../../contract/ZActivityOptions.ts"
+import type { ZWorkflowExecution } from "../../contract/ZWorkflowExecution.ts"
+import type { ZChildWorkflowOptions, ZContinueAsNewOptions } from "../../contract/ZWorkflowOptions.ts"
+import {
+  type ActivityTarget,
+  callActivity,
+  callLocalActivity,
+  DefaultActivityOptions,
+  mergeOptions
+} from "../internal/activityCalls.ts"
+import { signal } from "../internal/calls.ts"
+import { startChild } from "../internal/childCalls.ts"
+import { continueAsNew } from "../internal/nextRun.ts"
+import type { Target } from "../internal/runtime.ts"
+import type { ZActivityStub } from "../ZActivityStub.ts"
+import type { ZChildWorkflowStub } from "../ZChildWorkflowStub.ts"
+import type { ZExternalWorkflowStub } from "../ZExternalWorkflowStub.ts"
+import type { ZWorkflowContinueAsNewStub } from "../ZWorkflowContinueAsNewStub.ts"
+
+type UntypedActivities = typeof untypedActivityInterface.methods
+
+const activityTarget =
+  <O extends object>(
+    methods: ActivityMethods,
+    options: O,
+    byActivity: Partial<Record<string, O>> | undefined
+  ): ActivityTarget<O> =>
+  (name) => {
+    const key = byActivity && Object.keys(methods).find((key) => methods[key]?.name === name)
+    return key === undefined ? options : mergeOptions(options, byActivity?.[key])
+  }
+
+const activityVerbs: Verbs<ActivityTarget<ActivityFields>> = { activity: ["activity", callActivity] }
+const localActivityVerbs: Verbs<ActivityTarget<LocalActivityFields>> = { activity: ["activity", callLocalActivity] }
+const childVerbs: Verbs<ZChildWorkflowOptions> = {
+  workflow: ["child workflow", (call) => Effect.flatMap(startChild(call), (child) => child.result)],
+  signal: ["child signal", signal]
+}
+const externalVerbs: Verbs<Target> = { signal: ["external signal", signal] }
+const nextRunVerbs: Verbs<ZContinueAsNewOptions> = {
+  workflow: ["continue-as-new", (call) => continueAsNew(Effect.succeed(call), false)]
+}
+
+/** A stub for some activities. `byActivity` changes the options of single ones. */
+export const newActivityStub = <Name extends string, M extends ActivityMethods>(
+  contract: ActivityInterface<Name, M>,
+  options: ZActivityOptions,
+  byActivity?: { readonly [K in keyof NoInfer<M>]?: ActivityFields }
+): ZActivityStub<M> =>
+  makeStub(contract.methods, activityTarget<ActivityFields>(contract.methods, options, byActivity), activityVerbs)
+
+/** A stub for short activities that run in this worker, with no trip through the task queue. */
+export const newLocalActivityStub = <Name extends string, M extends ActivityMethods>(
+  contract: ActivityInterface<Name, M>,
+  options: ZLocalActivityOptions,
+  byActivity?: { readonly [K in keyof NoInfer<M>]?: LocalActivityFields }
+): ZActivityStub<M> =>
+  makeStub(
+    contract.methods,
+    activityTarget<LocalActivityFields>(contract.methods, options, byActivity),
+    localActivityVerbs
+  )
+
+/** A stub for one child workflow. */
+export const newChildWorkflowStub = <M extends WorkflowMethods>(
+  contract: WorkflowInterface<string, M>,
+  options: ZChildWorkflowOptions
+): ZChildWorkflowStub<M> => makeStub(contract.methods, options, childVerbs)
+
+/** A stub for any workflow of the namespace: its latest run by id, or one run. */
+export const newExternalWorkflowStub = <M extends WorkflowMethods>(
+  contract: WorkflowInterface<string, M>,
+  workflow: string | ZWorkflowExecution
+): ZExternalWorkflowStub<M> =>
+  makeStub(contract.methods, typeof workflow === "string" ? { workflowId: workflow } : workflow, externalVerbs)
+
+/** A stub for the next run, which may be of another workflow. */
+export const newContinueAsNewStub = <M extends WorkflowMethods>(
+  contract: WorkflowInterface<string, M>,
+  options: ZContinueAsNewOptions = {}
+): ZWorkflowContinueAsNewStub<M> => makeStub(contract.methods, options, nextRunVerbs)
+
+/** A stub for activities with no contract: `stub.execute(name, ...args)`. */
+export const newUntypedActivityStub = (options: ZActivityOptions): ZActivityStub<UntypedActivities> =>
+  newActivityStub(untypedActivityInterface, options)
+
+/** A stub for local activities with no contract: `stub.execute(name, ...args)`. */
+export const newUntypedLocalActivityStub = (options: ZLocalActivityOptions): ZActivityStub<UntypedActivities> =>
+  newLocalActivityStub(untypedActivityInterface, options)
+
+/** A stub for a child with no contract: `stub.run(...args)` and `stub.signal(name, ...args)`. */
+export const newUntypedChildWorkflowStub = (
+  workflowType: string,
+  options: ZChildWorkflowOptions
+): ZChildWorkflowStub<UntypedWorkflowMethods> => newChildWorkflowStub(untypedWorkflowInterface(workflowType), options)
+
+/** A stub for another workflow with no contract: `stub.signal(name, ...args)`. */
+export const newUntypedExternalWorkflowStub = (
+  workflow: string | ZWorkflowExecution
+): ZExternalWorkflowStub<UntypedWorkflowMethods> =>
+  newExternalWorkflowStub(untypedWorkflowInterface("Untyped"), workflow)
+
+/** Gives the activity calls inside an Effect, local ones too, these options wherever their stub leaves them unset. */
+export const withDefaultActivityOptions: {
+  (options: ActivityFields & LocalActivityFields): <A, E, R>(self: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
+  <A, E, R>(self: Effect.Effect<A, E, R>, options: ActivityFields & LocalActivityFields): Effect.Effect<A, E, R>
+} = dual(
+  2,
+  <A, E, R>(self: Effect.Effect<A, E, R>, options: ActivityFields & LocalActivityFields) =>
+    Effect.updateService(self, DefaultActivityOptions, (outer) => mergeOptions(outer, options))
+)

@@ -1,0 +1,49 @@
+import * as Effect from "effect/Effect"
+import type { WorkflowRuntime } from "../../contract/Requirements.ts"
+import { withInstance } from "../internal/instance.ts"
+import { fromRuntime } from "../internal/runtime.ts"
+
+/** The version of a run that passed this point before `version` was called there. */
+export const DefaultVersion = -1
+
+/** A replay looks for each version in turn, so they must be few. */
+const highestVersion = 1000
+
+/**
+ * Which version of a change this run follows: `maxSupported` for a run that gets here for the first time, and what it
+ * got then for one that replays. A run on a version below `minSupported` fails its task, until the code is put back.
+ */
+export const version = (
+  changeId: string,
+  minSupported: number,
+  maxSupported: number
+): Effect.Effect<number, never, WorkflowRuntime> =>
+  withInstance((instance, runtime) => {
+    const whole = Number.isInteger(minSupported) && Number.isInteger(maxSupported)
+    if (!whole || minSupported < DefaultVersion || minSupported > maxSupported || maxSupported > highestVersion) {
+      throw new RangeError(
+        `The versions of "${changeId}" must be whole numbers in order, from ${DefaultVersion} to ${highestVersion}`
+      )
+    }
+    let found = instance.versions?.get(changeId)
+    if (found === undefined) {
+      // The SDK only has yes-or-no patches, so each version is one patch.
+      for (found = maxSupported; found > DefaultVersion && !runtime.patched(`${changeId}-${found}`);) found--
+      instance.versions ??= new Map()
+      instance.versions.set(changeId, found)
+    }
+    if (found < minSupported || found > maxSupported) {
+      throw new RangeError(
+        `This run is on version ${found} of "${changeId}", and the code supports ${minSupported} to ${maxSupported}`
+      )
+    }
+    return Effect.succeed(found)
+  })
+
+/** True for a run that gets here with the new code, and false when replaying one that passed here before the change. */
+export const patched = (patchId: string): Effect.Effect<boolean, never, WorkflowRuntime> =>
+  fromRuntime((runtime) => runtime.patched(patchId))
+
+/** Takes the place of `patched` once no open run predates the change. */
+export const deprecatePatch = (patchId: string): Effect.Effect<void, never, WorkflowRuntime> =>
+  fromRuntime((runtime) => runtime.deprecatePatch(patchId))

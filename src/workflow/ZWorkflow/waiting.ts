@@ -1,0 +1,80 @@
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Ref from "effect/Ref"
+import { messageChain } from "../../contract/internal/failures.ts"
+import type { WorkflowRuntime } from "../../contract/Requirements.ts"
+import { SdkError } from "../../contract/WorkflowErrors.ts"
+import { withInstance } from "../internal/instance.ts"
+import * as Runtime from "../internal/runtime.ts"
+
+/** `Effect.sleep`, with a summary for Temporal's UI. */
+export const sleep = (
+  duration: Duration.Input,
+  options: { readonly summary?: string | undefined } = {}
+): Effect.Effect<void, never, WorkflowRuntime> =>
+  Effect.suspend(() => Runtime.sleep(Duration.toMillis(Duration.fromInputUnsafe(duration)), options.summary))
+
+/** Waits for a condition, over a Ref's value or over anything that a function can read. */
+export interface Await {
+  /** Waits for as long as it takes. */
+  (condition: () => boolean): Effect.Effect<void, never, WorkflowRuntime>
+  /** Gives true if the wait ended in time, and false if the timeout came first. */
+  (condition: () => boolean, timeout: Duration.Input): Effect.Effect<boolean, never, WorkflowRuntime>
+  /** Waits for as long as it takes, and gives the value that ended the wait. */
+  <A>(ref: Ref.Ref<A>, condition: (value: A) => boolean): Effect.Effect<A, never, WorkflowRuntime>
+  /** Gives true if the wait ended in time, and false if the timeout came first. */
+  <A>(
+    ref: Ref.Ref<A>,
+    condition: (value: A) => boolean,
+    timeout: Duration.Input
+  ): Effect.Effect<boolean, never, WorkflowRuntime>
+}
+
+type Arguments =
+  | readonly [condition: () => boolean, timeout?: Duration.Input]
+  | readonly [ref: Ref.Ref<unknown>, condition: (value: unknown) => boolean, timeout?: Duration.Input]
+
+const overFunction = (args: Arguments): args is Extract<Arguments, { readonly 0: Function }> =>
+  typeof args[0] === "function"
+
+const makeAwait = (wanted: boolean): Await => {
+  const wait = (...args: Arguments): Effect.Effect<unknown, never, WorkflowRuntime> => {
+    const read = overFunction(args) ? () => undefined : () => Ref.getUnsafe(args[0])
+    const [test, timeout] = overFunction(args) ? args : [args[1], args[2]]
+    const holds = (): boolean => Boolean(test(read())) === wanted
+    // Other fibers may run between the check and the wake-up, so check again.
+    const until: Effect.Effect<unknown, never, WorkflowRuntime> = Runtime.withRuntime((runtime) =>
+      holds() ? Effect.succeed(read()) : Effect.andThen(runtime.condition(holds), until)
+    )
+    if (timeout === undefined) return until
+    return Effect.suspend(() =>
+      holds()
+        ? Effect.succeed(true)
+        : Effect.map(Effect.timeoutOption(until, timeout), (end) => Option.isSome(end) || holds())
+    )
+  }
+  // Each overload's result is what `wait` gives for those arguments.
+  return wait as Await
+}
+
+/** Waits until a condition is true. With a timeout it starts one durable timer, unless the condition holds already. */
+export const awaitUntil: Await = makeAwait(true)
+
+/** Waits for as long as a condition is true. */
+export const awaitWhile: Await = makeAwait(false)
+
+/** Waits until no signal or update handler is running. Use it before the workflow method returns, not in a handler. */
+export const awaitAllHandlersFinished: Effect.Effect<void, never, WorkflowRuntime> = withInstance((instance) =>
+  awaitUntil(() => instance.handlersFinished)
+)
+
+/**
+ * Lifts a promise of `@temporalio/workflow` into an Effect. It runs in a cancellation scope of its own; interruption
+ * cancels that scope, and waits for the promise to settle. An error that is not one of the SDK's failures is a defect.
+ */
+export const fromPromise = <A>(evaluate: () => PromiseLike<A>): Effect.Effect<A, SdkError, WorkflowRuntime> =>
+  Effect.mapError(
+    Runtime.withRuntime((runtime) => runtime.fromPromise(evaluate)),
+    (cause) => new SdkError({ message: messageChain(cause), cause })
+  )

@@ -1,0 +1,6 @@
+export * from "./ZActivityStub.ts"
+export * from "./ZChildWorkflowStub.ts"
+export * from "./ZExternalWorkflowStub.ts"
+export * as ZSaga from "./ZSaga.ts"
+export * as ZWorkflow from "./ZWorkflow.ts"
+export * from "./ZWorkflowContinueAsNewStub.ts"

@@ -1,0 +1,61 @@
+import { ActivityFailure, ApplicationFailure, ChildWorkflowFailure, type TemporalFailure } from "@temporalio/common"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import { decodeResult, encodeArgs, orThrow } from "../../contract/internal/codec.ts"
+import { classify, decodeError, invalidInput, messageChain } from "../../contract/internal/failures.ts"
+import { outgoingHeaders } from "../../contract/internal/headers.ts"
+import type { CallData } from "../../contract/internal/stub.ts"
+import type { Method } from "../../contract/Method.ts"
+import type { WorkflowRuntime } from "../../contract/Requirements.ts"
+import { ExternalWorkflowError } from "../../contract/WorkflowErrors.ts"
+import { type Outgoing, type Runtime, type Target, withRuntime } from "./runtime.ts"
+
+/** Encodes a call, and hands it to the runtime. */
+export const send = <Options, A>(
+  call: CallData<unknown>,
+  options: Options,
+  issue: (runtime: Runtime, request: Outgoing<Options>) => Effect.Effect<A, TemporalFailure>
+): Effect.Effect<A, TemporalFailure, WorkflowRuntime> =>
+  withRuntime((runtime, fiber) => {
+    const args = encodeArgs(call.method, call.values)
+    return args._tag === "Failure"
+      ? Effect.fail(invalidInput(args.failure))
+      : issue(runtime, { name: call.name, args: args.success, options, headers: outgoingHeaders(fiber) })
+  })
+
+/** An activity's or a child's answer in the contract's types. A result that does not decode is a defect. */
+export const decoded = <R>(
+  method: Method,
+  answer: Effect.Effect<unknown, TemporalFailure, R>,
+  toError: (failure: TemporalFailure) => unknown
+): Effect.Effect<unknown, unknown, R> =>
+  Effect.matchEffect(answer, {
+    onSuccess: (json) => Effect.succeed(orThrow(decodeResult(method, json))),
+    onFailure: (failure) => {
+      const wrapped = failure instanceof ActivityFailure || failure instanceof ChildWorkflowFailure
+      return Effect.fail(
+        Option.getOrElse(decodeError(method, wrapped ? failure.cause : failure), () => toError(failure))
+      )
+    }
+  })
+
+/** Names what did not reach another workflow. */
+export const toExternalError =
+  ({ workflowId }: Target, what: string) => (failure: TemporalFailure): ExternalWorkflowError => {
+    const { reason, ...sizes } = classify(failure)
+    const notFound = failure instanceof ApplicationFailure && /not ?found/i.test(`${failure.type} ${failure.message}`)
+    return new ExternalWorkflowError({
+      workflowId,
+      reason: reason === "InvalidInput" || reason === "PayloadTooLarge" ? reason : notFound ? "NotFound" : "Failed",
+      ...sizes,
+      message: `${what} did not reach the workflow "${workflowId}": ${messageChain(failure)}`,
+      cause: failure
+    })
+  }
+
+/** Signals another workflow, child or not. */
+export const signal = (call: CallData<Target>): Effect.Effect<void, ExternalWorkflowError, WorkflowRuntime> =>
+  Effect.mapError(
+    send(call, undefined, (runtime, request) => runtime.signal(call.target, request)),
+    toExternalError(call.target, `The signal "${call.name}"`)
+  )

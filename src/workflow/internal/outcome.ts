@@ -1,0 +1,36 @@
+import { CancelledFailure } from "@temporalio/common"
+import * as Cause from "effect/Cause"
+import type * as Exit from "effect/Exit"
+import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
+import { encodeResult } from "../../contract/internal/codec.ts"
+import { asError } from "../../contract/internal/defects.ts"
+import { encodeError, ToFailure } from "../../contract/internal/failures.ts"
+import type { Method } from "../../contract/Method.ts"
+import type { LibraryError } from "../../contract/WorkflowErrors.ts"
+
+/**
+ * What a plain SDK function would return or throw. The SDK fails the run, or the update, for one of its own failures,
+ * and the workflow task for any other error.
+ */
+export type Outcome = Result.Result<unknown, Error>
+
+const isLibraryError = (error: unknown): error is LibraryError => Predicate.hasProperty(error, ToFailure)
+
+/** What to throw for a Cause. A defect outranks an error, and an error outranks an interruption. */
+export const thrownFor = (method: Method, cause: Cause.Cause<unknown>): Error => {
+  const died = cause.reasons.find(Cause.isDieReason)
+  if (died !== undefined) return asError(died)
+  const failed = cause.reasons.filter(Cause.isFailReason)
+  // A failed compensation comes second in its Cause, and must not be lost behind what made the saga compensate.
+  const reason = failed.find(({ error }) => Predicate.isTagged(error, "CompensationError")) ?? failed[0]
+  if (reason === undefined) return new CancelledFailure(`The ${method.kind} "${method.name}" was interrupted`)
+  return encodeError(method, reason.error) ??
+    (isLibraryError(reason.error) ? reason.error[ToFailure]() : asError(reason))
+}
+
+/** A handler's end, for the wire. */
+export const outcomeOf = (method: Method, exit: Exit.Exit<unknown, unknown>): Outcome =>
+  exit._tag === "Failure"
+    ? Result.fail(thrownFor(method, exit.cause))
+    : Result.mapError(encodeResult(method, exit.value), (problem) => new TypeError(problem))

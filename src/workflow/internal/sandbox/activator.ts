@@ -1,0 +1,30 @@
+import type { WorkflowInterceptors } from "@temporalio/workflow"
+
+/** The parts of the SDK's state for one run that the library touches. `test/workflow/assumptions.test.ts` guards them. */
+interface Activator {
+  readonly interceptors: Required<WorkflowInterceptors>
+  readonly moduleCache: Map<string, unknown>
+  bindCurrentRandom: <F>(f: F) => F
+}
+
+/** The SDK's state for the run that is being worked on. */
+export const activator = (): Activator =>
+  // The SDK declares this global in typings that it does not export.
+  (globalThis as unknown as { readonly __TEMPORAL_ACTIVATOR__: Activator }).__TEMPORAL_ACTIVATOR__
+
+/**
+ * Adds interceptors to this run alone, next to the workflow's code. The SDK's own way adds them to every run, and would
+ * change how plain workflows in the same bundle behave.
+ */
+export const intercept = ({ inbound, internals, outbound }: Required<WorkflowInterceptors>): void => {
+  const run = activator()
+  const { interceptors } = run
+  // To carry a random stream across an interceptor's awaits, the SDK makes an AsyncLocalStorage for each run. Before
+  // Node 24 every promise in the thread visits all of them, so cost grows with the open runs. Ours never await.
+  if (interceptors.inbound.length + interceptors.outbound.length + interceptors.internals.length === 0) {
+    run.bindCurrentRandom = (f) => f
+  }
+  interceptors.inbound.push(...inbound)
+  interceptors.internals.push(...internals)
+  interceptors.outbound.unshift(...outbound)
+}

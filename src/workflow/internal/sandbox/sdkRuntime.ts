@@ -1,0 +1,215 @@
+import { type Headers, TemporalFailure } from "@temporalio/common"
+import * as Sdk from "@temporalio/workflow"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import { tooLarge } from "../../../contract/internal/failures.ts"
+import { defaultPayloadLimit, payloadSize } from "../../../contract/internal/payloadSize.ts"
+import type { Outgoing, Runtime, StartedChild, Target } from "../runtime.ts"
+import type { RunScheduler } from "../scheduler.ts"
+import type { Settings } from "./settings.ts"
+
+/** The headers of a call, by its array of arguments, which is all that the SDK passes unchanged to an interceptor. */
+const headersByArgs = new WeakMap<ReadonlyArray<unknown>, Headers>()
+
+const tagged = ({ args, headers }: Outgoing<unknown>): Array<unknown> => {
+  if (headers !== undefined) headersByArgs.set(args, headers)
+  return args
+}
+
+const withHeaders = <I extends { readonly headers: Headers }>(input: I, args: ReadonlyArray<unknown>): I => {
+  const headers = headersByArgs.get(args)
+  return headers === undefined ? input : { ...input, headers: { ...input.headers, ...headers } }
+}
+
+/** Puts each call's headers on its command. */
+export const outbound: Sdk.WorkflowOutboundCallsInterceptor = {
+  scheduleActivity: (input, next) => next(withHeaders(input, input.args)),
+  scheduleLocalActivity: (input, next) => next(withHeaders(input, input.args)),
+  startChildWorkflowExecution: (input, next) => next(withHeaders(input, input.options.args)),
+  signalWorkflow: (input, next) => next(withHeaders(input, input.args))
+}
+
+/** The scope of one SDK call. The ambient scope is lost between fibers, and is cancelled with the run. */
+class CallScope extends Sdk.CancellationScope {
+  // The SDK's version is async for the sake of timeouts, and its promises are costly.
+  protected override runInContext<T>(f: () => Promise<T>): Promise<T> {
+    return f()
+  }
+}
+
+/** Commands of one workflow task go in one message, and the server terminates a run that sends one over 4 MB. */
+const taskBudget = 3 * 1024 * 1024
+
+/** The runtime on Temporal's SDK. */
+export class SdkRuntime implements Runtime {
+  private readonly scheduler: RunScheduler
+  private readonly settings: Settings
+  private parent: Sdk.CancellationScope | undefined
+  private children = 0
+  private starting: Map<string, Deferred.Deferred<void>> | undefined
+  private oversized = 0
+  private task = 0
+  private taskBytes = 0
+
+  constructor(scheduler: RunScheduler, settings: Settings) {
+    this.scheduler = scheduler
+    this.settings = settings
+  }
+
+  info(): Sdk.WorkflowInfo {
+    return Sdk.workflowInfo()
+  }
+
+  uuid(): string {
+    // From `Math.random`, not the SDK's `uuid4`, so that a query draws from its own stream.
+    const digit = (): number => Math.floor(Math.random() * 16)
+    return "xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx".replace(
+      /[xy]/g,
+      (c) => (c === "x" ? digit() : digit() & 3 | 8).toString(16)
+    )
+  }
+
+  assertWritable(): void {}
+
+  activity(request: Outgoing<Sdk.ActivityOptions>): Effect.Effect<unknown, TemporalFailure> {
+    return this.admit(
+      request,
+      this.fromPromise(() => Sdk.scheduleActivity(request.name, tagged(request), request.options))
+    )
+  }
+
+  localActivity(request: Outgoing<Sdk.LocalActivityOptions>): Effect.Effect<unknown, TemporalFailure> {
+    // Its arguments stay in the worker, so they have no limit.
+    return this.fromPromise(() =>
+      Sdk.proxyLocalActivities(request.options)[request.name]!.executeWithOptions({}, tagged(request))
+    )
+  }
+
+  startChild(request: Outgoing<Sdk.ChildWorkflowOptions>): Effect.Effect<StartedChild, TemporalFailure> {
+    const id = request.options.workflowId!
+    const started = Deferred.makeUnsafe<void>()
+    const start = Effect.suspend(() => {
+      const scope = this.scope()
+      const starting = scope.run(() => Sdk.startChild(request.name, { ...request.options, args: tagged(request) }))
+      return Effect.map(this.await(starting, scope), (handle): StartedChild => ({
+        runId: handle.firstExecutionRunId,
+        result: Effect.suspend(() => this.await(handle.result(), scope)),
+        cancel: Effect.sync(() => scope.cancel())
+      }))
+    })
+    this.starting ??= new Map()
+    this.starting.set(id, started)
+    return Effect.onExit(this.admit(request, start), () => {
+      this.starting?.delete(id)
+      return Deferred.succeed(started, undefined)
+    })
+  }
+
+  signal(target: Target, request: Outgoing): Effect.Effect<void, TemporalFailure> {
+    const send = this.toOther(target, (handle) => handle.signalWithOptions(request.name, { args: tagged(request) }))
+    return this.admit(request, send)
+  }
+
+  cancel(target: Target): Effect.Effect<void, TemporalFailure> {
+    return this.toOther(target, (handle) => handle.cancel())
+  }
+
+  sleep(millis: number, summary?: string): Effect.Effect<void> {
+    return Effect.orDie(this.fromPromise(() => Sdk.sleep(millis, summary === undefined ? undefined : { summary })))
+  }
+
+  condition(predicate: () => boolean): Effect.Effect<void> {
+    return Effect.orDie(this.fromPromise(() => Sdk.condition(predicate)))
+  }
+
+  patched(patchId: string): boolean {
+    return Sdk.patched(patchId)
+  }
+
+  deprecatePatch(patchId: string): void {
+    Sdk.deprecatePatch(patchId)
+  }
+
+  upsertMemo(memo: Record<string, unknown>): void {
+    Sdk.upsertMemo(memo)
+  }
+
+  upsertSearchAttributes(pairs: Parameters<Runtime["upsertSearchAttributes"]>[0]): void {
+    Sdk.upsertSearchAttributes(pairs)
+  }
+
+  setCurrentDetails(details: string): void {
+    Sdk.setCurrentDetails(details)
+  }
+
+  fromPromise<A>(evaluate: () => PromiseLike<A>): Effect.Effect<A, TemporalFailure> {
+    return Effect.suspend(() => {
+      const scope = this.scope()
+      return this.await(scope.run(() => Promise.resolve(evaluate())), scope)
+    })
+  }
+
+  /** A scope that only its own call's interruption cancels, so that finalizers work after the run is cancelled. */
+  private scope(): Sdk.CancellationScope {
+    // A scope keeps each of its children alive, so a long run takes a new parent now and then.
+    if (this.parent === undefined || ++this.children % 64 === 0) {
+      this.parent = new CallScope({ cancellable: false })
+    }
+    return new CallScope({ cancellable: true, parent: this.parent })
+  }
+
+  /** Interruption cancels the scope and waits for the promise, which is how a `cancellationType` has its effect. */
+  private await<A>(promise: Promise<A>, scope: Sdk.CancellationScope): Effect.Effect<A, TemporalFailure> {
+    return Effect.callback((resume) => {
+      let wake: (result: Effect.Effect<A, TemporalFailure>) => void = resume
+      let settled = false
+      const settle = (result: Effect.Effect<A, TemporalFailure>): void => {
+        settled = true
+        this.scheduler.enter(() => wake(result))
+      }
+      promise.then(
+        (value) => settle(Effect.succeed(value)),
+        (error) => settle(error instanceof TemporalFailure ? Effect.fail(error) : Effect.die(error))
+      )
+      return Effect.callback<void>((stopped) => {
+        if (settled) return stopped(Effect.void)
+        wake = () => stopped(Effect.void)
+        scope.cancel()
+      })
+    })
+  }
+
+  /** A request to another workflow is sent whole or not at all, and never overtakes that workflow's start. */
+  private toOther(
+    { runId, workflowId }: Target,
+    send: (handle: Sdk.ExternalWorkflowHandle) => Promise<void>
+  ): Effect.Effect<void, TemporalFailure> {
+    const sent = Effect.uninterruptible(this.fromPromise(() => send(Sdk.getExternalWorkflowHandle(workflowId, runId))))
+    const started = this.starting?.get(workflowId)
+    return started === undefined ? sent : Effect.andThen(Deferred.await(started), sent)
+  }
+
+  /** Refuses a payload that the server would, and puts off one that does not fit in this workflow task. */
+  private admit<A>(
+    request: Outgoing<unknown>,
+    send: Effect.Effect<A, TemporalFailure>
+  ): Effect.Effect<A, TemporalFailure> {
+    const size = payloadSize(request.args)
+    if (size > defaultPayloadLimit) {
+      // The limit is the worker's to choose, so a refusal is marked in history, and a replay goes by the mark.
+      const limit = Math.max(this.settings.payloadSizeLimit ?? Infinity, defaultPayloadLimit)
+      const mark = `ztemporal-payload-too-large-${++this.oversized}`
+      if ((size > limit || this.info().unsafe.isReplaying) && Sdk.patched(mark)) {
+        return Effect.fail(tooLarge(`The input of "${request.name}"`, size, size > limit ? limit : defaultPayloadLimit))
+      }
+    }
+    const whenItFits: Effect.Effect<A, TemporalFailure> = Effect.suspend(() => {
+      const task = this.info().historyLength
+      if (task !== this.task) [this.task, this.taskBytes] = [task, 0]
+      if (this.taskBytes > 0 && this.taskBytes + size > taskBudget) return Effect.andThen(this.sleep(1), whenItFits)
+      this.taskBytes += size
+      return send
+    })
+    return whenItFits
+  }
+}

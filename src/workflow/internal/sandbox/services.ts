@@ -1,0 +1,67 @@
+import { getRandomStream, proxySinks, workflowInfo } from "@temporalio/workflow"
+import * as Cause from "effect/Cause"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Formatter from "effect/Formatter"
+import * as Logger from "effect/Logger"
+import * as References from "effect/References"
+import * as Scheduler from "effect/Scheduler"
+import * as Tracer from "effect/Tracer"
+import { sleep } from "../runtime.ts"
+import type { LogEntry, Sinks } from "./settings.ts"
+
+const nanos = (): bigint => BigInt(Date.now()) * 1_000_000n
+
+/** The SDK sets the sandbox's `Date.now` to the time of the current workflow task. */
+const clock: Clock.Clock = {
+  currentTimeMillisUnsafe: () => Date.now(),
+  currentTimeMillis: Effect.sync(() => Date.now()),
+  currentTimeNanosUnsafe: nanos,
+  currentTimeNanos: Effect.sync(nanos),
+  monotonicTimeNanosUnsafe: nanos,
+  monotonicTimeNanos: Effect.sync(nanos),
+  // A fiber that has this Clock has the runtime too.
+  sleep: (duration) => sleep(Duration.toMillis(duration)) as Effect.Effect<void>
+}
+
+const sinks = proxySinks<Sinks>()
+
+const show = (value: unknown): string => typeof value === "string" ? value : Formatter.format(value)
+
+const logger = Logger.make<unknown, void>(({ cause, fiber, logLevel, message }) => {
+  if (workflowInfo().unsafe.isReplayingHistoryEvents || logLevel === "All" || logLevel === "None") return
+  const annotations: Record<string, LogEntry["annotations"][string]> = {}
+  for (const [key, value] of Object.entries(fiber.getRef(References.CurrentLogAnnotations))) {
+    annotations[key] = typeof value === "number" || typeof value === "boolean" ? value : show(value)
+  }
+  sinks.ztemporal.log({
+    level: logLevel,
+    message: (Array.isArray(message) ? message : [message]).map(show),
+    cause: cause.reasons.length > 0 ? Cause.pretty(cause) : undefined,
+    annotations
+  })
+})
+
+/** Effect's own spans draw their ids from `Math.random`, which would move the run's random numbers. */
+const tracer = Tracer.make({
+  span: (options) => {
+    const id = (): string => getRandomStream("ztemporal/spans").uuid4().replaceAll("-", "")
+    let spanId: string | undefined
+    return Object.defineProperties(new Tracer.NativeSpan(options), {
+      spanId: { get: () => spanId ??= id().slice(16) },
+      traceId: { get: () => workflowInfo().firstExecutionRunId.replaceAll("-", "") }
+    })
+  }
+})
+
+/** The services that hold no state, and so serve every run. */
+export const sharedServices: Context.Context<never> = Context.empty().pipe(
+  Context.add(Clock.Clock, clock),
+  Context.add(Logger.CurrentLoggers, new Set([logger])),
+  // The worker filters by level, so that the level is never known in here.
+  Context.add(References.MinimumLogLevel, "All"),
+  Context.add(Scheduler.PreventSchedulerYield, true),
+  Context.add(Tracer.Tracer, tracer)
+)

@@ -1,0 +1,64 @@
+import type * as Fiber from "effect/Fiber"
+import type * as Scheduler from "effect/Scheduler"
+import type * as Supervisor from "effect/Supervisor"
+
+/**
+ * Runs the fibers of one run, first come first served, with no timers: Effect's own scheduler yields through
+ * `setTimeout`, which in the sandbox is a durable timer. It never preempts a fiber, so the order of commands does not
+ * depend on how many steps Effect takes.
+ *
+ * It also numbers the run's fibers. Effect's counter is shared by all runs on a worker, and a fiber's id is visible.
+ */
+export class RunScheduler implements Scheduler.Scheduler, Scheduler.SchedulerDispatcher, Supervisor.Supervisor {
+  readonly executionMode = "async"
+  private tasks: Array<readonly [priority: number, task: () => void]> | undefined
+  /** Whether a flush is running or on its way. */
+  private flushing = false
+  private fibers = 0
+
+  shouldYield(): boolean {
+    return false
+  }
+
+  makeDispatcher(): this {
+    return this
+  }
+
+  scheduleTask(task: () => void, priority: number): void {
+    this.tasks ??= []
+    this.tasks.push([priority, task])
+    if (this.flushing) return
+    this.flushing = true
+    void Promise.resolve().then(() => this.flush())
+  }
+
+  flush(): void {
+    while (this.tasks !== undefined) {
+      const batch = this.tasks.sort((a, b) => a[0] - b[0])
+      this.tasks = undefined
+      for (const [, task] of batch) task()
+    }
+    this.flushing = false
+  }
+
+  /** Runs `f` and then all that it made ready. That saves a promise, which the SDK makes costly by tracing it. */
+  enter(f: () => void): void {
+    if (this.flushing) return f()
+    this.flushing = true
+    try {
+      f()
+    } finally {
+      this.flush()
+    }
+  }
+
+  onStart(fiber: Fiber.Fiber<unknown, unknown>): void {
+    // Read-only in Effect's types, but a plain field, set just before this call.
+    const numbered: { id: number } = fiber
+    numbered.id = ++this.fibers
+  }
+
+  onEnd(): void {}
+  onBlock(): void {}
+  onUnblock(): void {}
+}
