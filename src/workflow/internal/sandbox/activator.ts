@@ -4,6 +4,8 @@ import type { WorkflowInterceptors } from "@temporalio/workflow"
 interface Activator {
   readonly interceptors: Required<WorkflowInterceptors>
   readonly moduleCache: Map<string, unknown>
+  readonly blockedConditions: Map<number, { fn(): boolean; resolve(): void }>
+  readonly nextSeqs: { condition: number }
   bindCurrentRandom: <F>(f: F) => F
 }
 
@@ -27,4 +29,15 @@ export const intercept = ({ inbound, internals, outbound }: Required<WorkflowInt
   interceptors.inbound.push(...inbound)
   interceptors.internals.push(...internals)
   interceptors.outbound.unshift(...outbound)
+}
+
+/**
+ * Calls back once when a predicate holds, and gives a function that withdraws the request. This is the SDK's
+ * `condition` without its scope and its promises, which would double the cost of a wait.
+ */
+export const whenTrue = (predicate: () => boolean, callback: () => void): () => void => {
+  const { blockedConditions, nextSeqs } = activator()
+  const id = nextSeqs.condition++
+  blockedConditions.set(id, { fn: predicate, resolve: callback })
+  return () => void blockedConditions.delete(id)
 }

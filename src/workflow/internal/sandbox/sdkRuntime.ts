@@ -6,6 +6,7 @@ import { tooLarge } from "../../../contract/internal/failures.ts"
 import { defaultPayloadLimit, payloadSize } from "../../../contract/internal/payloadSize.ts"
 import type { Outgoing, Runtime, StartedChild, Target } from "../runtime.ts"
 import type { RunScheduler } from "../scheduler.ts"
+import { whenTrue } from "./activator.ts"
 import type { Settings } from "./settings.ts"
 
 /** The headers of a call, by its array of arguments, which is all that the SDK passes unchanged to an interceptor. */
@@ -37,6 +38,10 @@ class CallScope extends Sdk.CancellationScope {
   }
 }
 
+/** A parent that passes on no cancellation. Each child would leave a handler on its promise for good, so it has none. */
+const shield = (): Sdk.CancellationScope =>
+  Object.assign(new CallScope({ cancellable: false }), { cancelRequested: { catch: () => undefined } })
+
 /** Commands of one workflow task go in one message, and the server terminates a run that sends one over 4 MB. */
 const taskBudget = 3 * 1024 * 1024
 
@@ -45,7 +50,6 @@ export class SdkRuntime implements Runtime {
   private readonly scheduler: RunScheduler
   private readonly settings: Settings
   private parent: Sdk.CancellationScope | undefined
-  private children = 0
   private starting: Map<string, Deferred.Deferred<void>> | undefined
   private oversized = 0
   private task = 0
@@ -119,7 +123,12 @@ export class SdkRuntime implements Runtime {
   }
 
   condition(predicate: () => boolean): Effect.Effect<void> {
-    return Effect.orDie(this.fromPromise(() => Sdk.condition(predicate)))
+    return Effect.callback((resume) => {
+      if (predicate()) return resume(Effect.void)
+      // Fibers wake in a task, so that all messages of one activation are handled first, as in the SDK.
+      const forget = whenTrue(predicate, () => this.scheduler.scheduleTask(() => resume(Effect.void), 0))
+      return Effect.sync(forget)
+    })
   }
 
   patched(patchId: string): boolean {
@@ -151,10 +160,7 @@ export class SdkRuntime implements Runtime {
 
   /** A scope that only its own call's interruption cancels, so that finalizers work after the run is cancelled. */
   private scope(): Sdk.CancellationScope {
-    // A scope keeps each of its children alive, so a long run takes a new parent now and then.
-    if (this.parent === undefined || ++this.children % 64 === 0) {
-      this.parent = new CallScope({ cancellable: false })
-    }
+    this.parent ??= shield()
     return new CallScope({ cancellable: true, parent: this.parent })
   }
 
