@@ -32,7 +32,7 @@ import { activityHandle, activityVerbs, completionClient } from "./internal/acti
 import { notFound } from "./internal/errors.ts"
 import { type Gateway, request, withHeaderInterceptors } from "./internal/gateway.ts"
 import { streamExecutions, streamHistory } from "./internal/listing.ts"
-import { ZWorkflowServiceStubs } from "./internal/serviceStubs.ts"
+import { checkedStubs, type ZWorkflowServiceStubs } from "./internal/serviceStubs.ts"
 import { type WorkflowTarget, workflowVerbs } from "./internal/workflowCalls.ts"
 import type { ZActivityCompletionClient } from "./ZActivityCompletionClient.ts"
 import type { ZActivityHandle, ZStandaloneActivityStub } from "./ZStandaloneActivityStub.ts"
@@ -143,7 +143,7 @@ export class ZWorkflowClient extends Context.Service<ZWorkflowClient, WorkflowCl
   ): Layer.Layer<ZWorkflowClient, never, ZWorkflowServiceStubs> =>
     Layer.effect(
       ZWorkflowClient,
-      Effect.map(ZWorkflowServiceStubs, ({ connection, dataConverter, namespace, payloadSizeLimit }) => {
+      Effect.map(checkedStubs, ({ connection, dataConverter, namespace, payloadSizeLimit }) => {
         const { interceptors, queryRejectCondition, ...rest } = options
         const sdk = new Client({
           ...rest,

@@ -30,6 +30,8 @@ export interface ConnectionOptions {
   readonly connectTimeout?: Duration.Input | undefined
   /** Builds the Layer without contacting the server, so that the first call is the one to fail. */
   readonly lazy?: boolean | undefined
+  /** The largest payload that the server takes, in bytes, if its operator has changed that from 2 MiB. */
+  readonly payloadSizeLimit?: number | undefined
   /** More of the SDK's options for the clients' connection, such as `channelArgs`. */
   readonly client?: Omit<SdkConnectionOptions, "address" | "tls" | "apiKey" | "metadata" | "connectTimeout"> | undefined
   /** More of the SDK's options for the workers' connection, such as `proxy`. */

@@ -9,7 +9,6 @@ import { connect } from "./internal/connect.ts"
 import { loadConnectionOptions } from "./internal/connectionConfig.ts"
 import { type EmbeddedServerOptions, startEmbeddedServer } from "./internal/embeddedServer.ts"
 
-export type { ConnectionConfigOptions, ConnectionOptions, TlsOptions } from "./ConnectionOptions.ts"
 export type { EmbeddedServerOptions } from "./internal/embeddedServer.ts"
 export type { ServerBinaryOptions } from "./internal/serverBinary.ts"
 
@@ -35,6 +34,11 @@ export class ZWorkflowServiceStubs extends Key {
   static layerEmbedded(
     options: EmbeddedServerOptions = {}
   ): Layer.Layer<ZWorkflowServiceStubs, ConnectionError | EmbeddedServerError> {
-    return Layer.effect(Key, Effect.flatMap(startEmbeddedServer(options), (server) => connect(server, server.uiUrl)))
+    const limit = options.dynamicConfig?.["limit.blobSize.error"]
+    const payloadSizeLimit = typeof limit === "number" ? limit : undefined
+    return Layer.effect(
+      Key,
+      Effect.flatMap(startEmbeddedServer(options), (server) => connect({ ...server, payloadSizeLimit }, server.uiUrl))
+    )
   }
 }

@@ -1,6 +1,8 @@
 export * from "./ConnectionOptions.ts"
 export * from "./EmbeddedServerError.ts"
+export * from "./PayloadCodecError.ts"
 export * from "./WorkerErrors.ts"
+export * as ZPayloadCodec from "./ZPayloadCodec.ts"
 export * as ZWorker from "./ZWorker.ts"
 export * as ZWorkerFactory from "./ZWorkerFactory.ts"
 export * from "./ZWorkerOptions.ts"

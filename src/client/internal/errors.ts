@@ -30,6 +30,15 @@ export const toServiceError = (cause: unknown): Errors.ServiceError => {
   return new Errors.ServiceError({ reason, message: messageChain(cause), cause })
 }
 
+/** Input that is over the limit even after the codecs. Only a call with input meets it, and those declare it. */
+export const refusedByCodec: Recognise<Errors.PayloadError> = (cause) => {
+  const failure = cause instanceof Sdk.ServiceError ? cause.cause : cause
+  const { reason, ...sizes } = classify(failure)
+  return reason === "PayloadTooLarge"
+    ? new Errors.PayloadError({ reason, ...sizes, message: messageChain(failure), cause })
+    : undefined
+}
+
 /** A start that clashes with another run. */
 export const alreadyStarted: Recognise<Errors.WorkflowAlreadyStartedError> = (cause) =>
   cause instanceof WorkflowExecutionAlreadyStartedError

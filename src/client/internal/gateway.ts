@@ -8,7 +8,7 @@ import { outgoingHeaders } from "../../contract/internal/headers.ts"
 import { payloadSize, tooLargeMessage } from "../../contract/internal/payloadSize.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { Method } from "../../contract/Method.ts"
-import { type Recognise, toServiceError } from "./errors.ts"
+import { type Recognise, refusedByCodec, toServiceError } from "./errors.ts"
 
 /** The way to the server that every stub of one client shares. */
 export interface Gateway {
@@ -61,7 +61,8 @@ export const request = <A, const Rs extends ReadonlyArray<Recognise<unknown>> = 
       try: (signal) => currentHeaders.run(headers, () => sdk.withAbortSignal(signal, () => send(sdk))),
       // `known` is the tuple that `ErrorsOf` reads.
       catch: (cause) =>
-        (known.map((recognise) => recognise(cause)).find(Boolean) ?? toServiceError(cause)) as ErrorsOf<Rs>
+        (known.map((recognise) => recognise(cause)).find(Boolean) ?? refusedByCodec(cause) ??
+          toServiceError(cause)) as ErrorsOf<Rs>
     })
   })
 

@@ -1,8 +1,8 @@
 import type { ConnectionLike } from "@temporalio/client"
-import type { DataConverter } from "@temporalio/common"
+import type { DataConverter, PayloadCodec } from "@temporalio/common"
 import type { NativeConnection } from "@temporalio/worker"
 import * as Context from "effect/Context"
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import type { ConnectionError } from "../../contract/ConnectionError.ts"
 
 /** An open connection to a Temporal server, and what all clients and workers on it have in common. */
@@ -25,3 +25,21 @@ export interface ServiceStubs {
 export class ZWorkflowServiceStubs
   extends Context.Service<ZWorkflowServiceStubs, ServiceStubs>()("ztemporal/ZWorkflowServiceStubs")
 {}
+
+/** The codec that `ZPayloadCodec.layerEncryption` provides. */
+export const Encryption: Context.Reference<PayloadCodec | undefined> = Context.Reference<PayloadCodec | undefined>(
+  "ztemporal/ZPayloadCodec/encryption",
+  { defaultValue: () => undefined }
+)
+
+/** The service, for a client or worker. Encryption that was provided beside it, not to it, would silently do nothing. */
+export const checkedStubs: Effect.Effect<ServiceStubs, never, ZWorkflowServiceStubs> = Effect.gen(function*() {
+  const stubs = yield* ZWorkflowServiceStubs
+  if ((yield* Encryption) === undefined || stubs.dataConverter.failureConverterPath !== undefined) return stubs
+  return yield* Effect.die(
+    new TypeError(
+      "Encryption is provided, but not to the connection, which would send plain text. "
+        + "Write ZWorkflowServiceStubs.layerConfig.pipe(Layer.provide(encryption))"
+    )
+  )
+})

@@ -9,7 +9,7 @@ import * as Semaphore from "effect/Semaphore"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
 import { ConnectionError } from "../../contract/ConnectionError.ts"
 import type { ConnectionOptions, TlsOptions } from "../ConnectionOptions.ts"
-import { codecPlugins, currentDataConverter } from "./dataConverter.ts"
+import { codecPlugins, payloadSettings } from "./dataConverter.ts"
 import { ensureRuntime } from "./sdkRuntime.ts"
 
 const status = { deadlineExceeded: 4, permissionDenied: 7, unimplemented: 12, unavailable: 14, unauthenticated: 16 }
@@ -59,8 +59,8 @@ export const connect = Effect.fnUntraced(function*(
   const { address = "localhost:7233", namespace = "default", tls = options.apiKey !== undefined } = options
   const failed = (cause: unknown) =>
     new ConnectionError({ address, message: explain(address, tls !== false, cause), cause })
-  const dataConverter = yield* currentDataConverter
-  const plugins = codecPlugins(dataConverter)
+  const payloads = yield* payloadSettings(options.payloadSizeLimit)
+  const plugins = codecPlugins(payloads.dataConverter)
   const shared = yield* Effect.try({
     try: () => ({
       address,
@@ -134,5 +134,5 @@ export const connect = Effect.fnUntraced(function*(
   const nativeConnection = lock.withPermit(Effect.gen(function*() {
     return native ??= yield* Scope.provide(openNative, scope)
   }))
-  return { address, namespace, uiUrl, dataConverter, connection, nativeConnection }
+  return { address, namespace, uiUrl, ...payloads, connection, nativeConnection }
 })

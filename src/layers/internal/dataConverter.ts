@@ -4,6 +4,12 @@ import type { WorkerPlugin } from "@temporalio/worker"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { fileURLToPath } from "node:url"
+import { Encryption, type ServiceStubs } from "../../client/internal/serviceStubs.ts"
+import { defaultPayloadLimit } from "../../contract/internal/payloadSize.ts"
+import { inflatedLimit, sizeGuard } from "./codecs.ts"
+
+/** More than the nonce, tag and metadata that encryption adds to a payload. */
+const encryptionOverhead = 512
 
 const stage = <A>(name: string) =>
   Context.Reference<A | undefined>(`ztemporal/ZPayloadCodec/${name}`, { defaultValue: () => undefined })
@@ -13,7 +19,7 @@ export const stages = {
   protobuf: stage<PayloadCodec>("protobuf"),
   compression: stage<PayloadCodec>("compression"),
   custom: stage<{ readonly codecs: ReadonlyArray<PayloadCodec>; readonly encodeFailures: boolean }>("custom"),
-  encryption: stage<PayloadCodec>("encryption"),
+  encryption: Encryption,
   storage: stage<ExternalStorage>("storage")
 }
 
@@ -31,6 +37,23 @@ export const currentDataConverter: Effect.Effect<DataConverter> = Effect.map(
     }
   }
 )
+
+/** The provided codecs for a server that takes payloads of up to `serverLimit` bytes, and the limit before encoding. */
+export const payloadSettings = Effect.fnUntraced(function*(
+  serverLimit: number = defaultPayloadLimit
+): Effect.fn.Return<Pick<ServiceStubs, "dataConverter" | "payloadSizeLimit">> {
+  const dataConverter = yield* currentDataConverter
+  if (dataConverter.externalStorage !== undefined) return { dataConverter, payloadSizeLimit: Infinity }
+  if ((yield* stages.compression) !== undefined) {
+    const payloadCodecs = [...dataConverter.payloadCodecs ?? [], sizeGuard(serverLimit)]
+    return {
+      dataConverter: { ...dataConverter, payloadCodecs },
+      payloadSizeLimit: Math.max(inflatedLimit, serverLimit)
+    }
+  }
+  const room = (yield* Encryption) === undefined ? 0 : encryptionOverhead
+  return { dataConverter, payloadSizeLimit: serverLimit - room }
+})
 
 /** Passes payloads through codecs, first to last. */
 export const encodeWith = (codecs: ReadonlyArray<PayloadCodec>, payloads: Array<Payload>): Promise<Array<Payload>> =>

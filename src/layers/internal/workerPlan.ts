@@ -5,7 +5,7 @@ import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { readFile } from "node:fs/promises"
 import { activityFunction, headersInterceptor } from "../../activity/internal/bridge.ts"
-import { type ServiceStubs, ZWorkflowServiceStubs } from "../../client/internal/serviceStubs.ts"
+import { checkedStubs, type ServiceStubs, type ZWorkflowServiceStubs } from "../../client/internal/serviceStubs.ts"
 import type { ConnectionError } from "../../contract/ConnectionError.ts"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { messageChain } from "../../contract/internal/failures.ts"
@@ -126,7 +126,7 @@ export const startWorker = Effect.fnUntraced(function*<E, R>(
   steps: ReadonlyArray<WorkerStep<E, R>>,
   memoMap: Layer.MemoMap
 ): Effect.fn.Return<void, E | WorkerStartError, R | ZWorkflowServiceStubs | Scope.Scope> {
-  const stubs = yield* ZWorkflowServiceStubs
+  const stubs = yield* checkedStubs
   const lists = { workflowFiles: [], bundles: [], implementations: [], plainActivities: [], afterStart: [] }
   const plan: WorkerPlan = { taskQueue, stubs, memoMap, options, ...lists }
   for (const step of [...steps, ...yield* CommonWorkerSteps]) yield* step(plan)

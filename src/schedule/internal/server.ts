@@ -4,8 +4,10 @@ import { loadDataConverter } from "@temporalio/common/internal/internal-non-work
 import type { temporal } from "@temporalio/proto"
 import * as Effect from "effect/Effect"
 import { hostname } from "node:os"
-import { ZWorkflowServiceStubs } from "../../client/internal/serviceStubs.ts"
+import { toServiceError } from "../../client/internal/errors.ts"
+import { checkedStubs, type ZWorkflowServiceStubs } from "../../client/internal/serviceStubs.ts"
 import { ServiceError } from "../../contract/ClientErrors.ts"
+import { defaultPayloadLimit } from "../../contract/internal/payloadSize.ts"
 import { ScheduleNotFoundError } from "../ScheduleError.ts"
 import type { ZScheduleClientOptions } from "../ZScheduleClient.ts"
 
@@ -14,6 +16,7 @@ export interface Server {
   readonly namespace: string
   readonly identity: string
   readonly converter: LoadedDataConverter
+  readonly payloadSizeLimit: number
   /** Sends a request, which interruption aborts. */
   readonly call: <A>(what: string, send: (service: WorkflowService) => Promise<A>) => Effect.Effect<A, ServiceError>
 }
@@ -25,32 +28,29 @@ export const Status = { notFound: 5, alreadyExists: 6, failedPrecondition: 9 } a
 export const hasStatus = (error: ServiceError, status: number): boolean =>
   isGrpcServiceError(error.cause) && error.cause.code === status
 
-const reasons: Record<number, ServiceError["reason"]> = {
-  3: "InvalidArgument",
-  4: "DeadlineExceeded",
-  7: "PermissionDenied",
-  8: "ResourceExhausted",
-  14: "Unavailable",
-  16: "PermissionDenied"
-}
-
-const toServiceError = (what: string, cause: unknown): ServiceError => {
-  if (!isGrpcServiceError(cause)) return new ServiceError({ reason: "Other", message: `${what}: ${cause}`, cause })
-  const noNamespace = cause.code === Status.notFound && /^Namespace .* not found/i.test(cause.details)
-  const reason = noNamespace ? "NamespaceNotFound" : reasons[cause.code] ?? "Other"
-  return new ServiceError({ reason, message: `${what}: ${cause.details}`, cause })
+// A missing namespace and a missing schedule share a status.
+const failure = (what: string, cause: unknown): ServiceError => {
+  const { message, reason } = toServiceError(cause)
+  const noNamespace = isGrpcServiceError(cause) && cause.code === Status.notFound
+    && /^Namespace .* not found/i.test(cause.details)
+  return new ServiceError({
+    reason: noNamespace ? "NamespaceNotFound" : reason,
+    message: `Could not ${what}: ${message}`,
+    cause
+  })
 }
 
 /** The raw service on the current connection. */
 export const makeServer = (options: ZScheduleClientOptions): Effect.Effect<Server, never, ZWorkflowServiceStubs> =>
-  ZWorkflowServiceStubs.useSync(({ connection, dataConverter, namespace }) => ({
+  Effect.map(checkedStubs, ({ connection, dataConverter, namespace, payloadSizeLimit }) => ({
     namespace: options.namespace ?? namespace,
     identity: options.identity ?? `${process.pid}@${hostname()}`,
     converter: loadDataConverter(dataConverter),
+    payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit,
     call: (what, send) =>
       Effect.tryPromise({
         try: (signal) => connection.withAbortSignal(signal, () => send(connection.workflowService)),
-        catch: (cause) => toServiceError(`Could not ${what}`, cause)
+        catch: (cause) => failure(what, cause)
       })
   }))
 

@@ -8,7 +8,7 @@ const describes = new RegExp(
   "^(" + [
     "(Schema|SchemaGetter|SchemaTransformation|Duration|Schedule|Effect|Layer)\\.\\w+",
     "Context\\.Service|Data\\.(Tagged)?(Error|Class)",
-    "\\w+(Method|Interface)|contextKey|nexus\\w+|Z\\w+Options(\\.\\w+)+|(ZWorkflow|ZSaga|ZSearchAttribute)\\.\\w+",
+    "\\w+(Method|Interface)|contextKey|protobufMessage|nexus\\w+|Z\\w+Options(\\.\\w+)+|(ZWorkflow|ZSaga|ZSearchAttribute)\\.\\w+",
     "proxy(Local)?Activities|define(Signal|Query|Update|SearchAttributeKey)"
   ].join("|") + ")$"
 )
