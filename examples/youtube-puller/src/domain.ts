@@ -73,6 +73,19 @@ export type Report = typeof Report.Type
 export const PullState = Schema.Struct({ pull: Pull, listing: Listing, reports: Schema.Array(Report) })
 export type PullState = typeof PullState.Type
 
+/** What to pull, and where to. By default: the top five subscriptions, as JSONL, with a second between channels. */
+export const PullRequest = Schema.Struct({
+  integrationId: IntegrationId,
+  minDate: Schema.DateTimeUtc,
+  datalakeOutputDir: Lake.fields.location,
+  source: Schema.optional(Source),
+  format: Schema.optional(Lake.fields.format),
+  pause: Schema.optional(Schema.DurationFromString),
+  /** Set by the workflow itself, when it continues as new. */
+  resume: Schema.optional(PullState)
+})
+export type PullRequest = typeof PullRequest.Type
+
 /** A pull's outcome. `processed` counts the videos that it added to the lake. */
 export const Summary = Schema.Struct({
   processed: Schema.Int,
@@ -86,6 +99,7 @@ export type Summary = typeof Summary.Type
 export const Progress = Schema.Struct({
   total: Schema.Int,
   reports: Schema.Array(Report),
+  current: Schema.optional(Schema.String),
   sleepingUntil: Schema.optional(Schema.DateTimeUtc)
 })
 export type Progress = typeof Progress.Type
@@ -106,6 +120,20 @@ export class QuotaExceeded extends Schema.TaggedError<QuotaExceeded>()("QuotaExc
 
 /** The reason reported for a channel that YouTube kept failing to serve. */
 export const unavailable = "unavailable"
+
+/** Moves the first channel still to do over to the reports. */
+export const advance = ({ listing, pull, reports }: PullState, report: Report): PullState => ({
+  pull,
+  listing: { ...listing, channels: listing.channels.slice(1) },
+  reports: [...reports, report]
+})
+
+/** How far a pull is, leaving out the first `from` reports. Without a state, it is still listing its channels. */
+export const progressOf = (state: PullState | undefined, from: number): Progress => ({
+  total: state ? state.reports.length + state.listing.channels.length : 0,
+  reports: state?.reports.slice(from) ?? [],
+  current: state?.listing.channels[0]?.title
+})
 
 /** Adds up a finished pull. */
 export const summarize = ({ listing, reports }: PullState): Summary => ({

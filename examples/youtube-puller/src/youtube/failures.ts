@@ -10,13 +10,12 @@ export class Refused extends Data.TaggedError("Refused")<{ readonly reason: stri
 /** Every way in which a call to YouTube fails. */
 export type YoutubeError = OutOfQuota | Refused | SetupError | TransientError
 
-/** The next midnight in Pacific Time, when YouTube's quota starts again. */
-export const quotaReset = (now: DateTime.Utc): DateTime.Utc =>
-  DateTime.setZoneNamedUnsafe(now, "America/Los_Angeles").pipe(
-    DateTime.startOf("day"),
-    DateTime.add({ days: 1 }),
-    DateTime.toUtc
-  )
+/** The next midnight in Pacific Time, when the quota starts again. Just after one, the reset may only be late. */
+export const quotaReset = (now: DateTime.Utc): DateTime.Utc => {
+  const midnight = DateTime.startOf(DateTime.setZoneNamedUnsafe(now, "America/Los_Angeles"), "day")
+  const late = DateTime.add(midnight, { minutes: 10 })
+  return DateTime.toUtc(DateTime.isLessThan(now, late) ? late : DateTime.add(midnight, { days: 1 }))
+}
 
 const Reasons = Schema.optional(Schema.Array(Schema.Struct({ reason: Schema.optional(Schema.String) })))
 const ApiError = Schema.Struct({ message: Schema.optional(Schema.String), errors: Reasons, details: Reasons })

@@ -1,0 +1,75 @@
+import { Console, DateTime, Duration, Effect } from "effect"
+import {
+  every,
+  ZSchedule,
+  ZScheduleClient,
+  ZScheduleSpec,
+  ZScheduleStartWorkflowStub,
+  ZWorkflowClient,
+  ZWorkflowStub
+} from "ztemporal"
+import { YoutubePullWorkflow } from "../contracts.ts"
+import { SetupError, TransientError, unavailable } from "../domain.ts"
+import { follow } from "./follow.ts"
+import type { Job } from "./job.ts"
+
+/** Starts a pull, or joins the open run of the same command, and follows it to its end. */
+export const pullOnce = Effect.fnUntraced(function*({ request, taskQueue, workflowId }: Job) {
+  const stub = (yield* ZWorkflowClient).newWorkflowStub(YoutubePullWorkflow, { workflowId, taskQueue })
+  yield* ZWorkflowStub.start(stub.pull(request)).pipe(
+    Effect.andThen(Console.log(`Pulling videos published since ${DateTime.formatIso(request.minDate)}.`)),
+    Effect.catchTag("WorkflowAlreadyStartedError", () => Console.log(`Resuming the open run ${workflowId}.`))
+  )
+  const { notFound, reports } = yield* follow(workflowId, request).pipe(
+    Effect.onInterrupt(() => Console.log("\nThe run stays open. The same command resumes it."))
+  )
+  if (reports.length === 0 && notFound.length > 0) {
+    return yield* new SetupError({ message: "YouTube knows none of these channels." })
+  }
+  if (reports.some((report) => report.skipped === unavailable)) {
+    return yield* new TransientError({ message: "Some channels are incomplete. Run the same command again later." })
+  }
+})
+
+/** Creates or updates the job's schedule, and has it pull now unless a run is open. Returns the earlier runs' ids. */
+export const schedule = Effect.fnUntraced(function*(job: Job, interval: Duration.Duration) {
+  const stub = ZScheduleStartWorkflowStub.make(YoutubePullWorkflow, {
+    workflowId: job.scheduleId,
+    taskQueue: job.taskQueue
+  })
+  const declared = ZSchedule.withAction(ZScheduleStartWorkflowStub.start(stub.pull(job.request)))
+    .withSpec(ZScheduleSpec.intervals(every(interval)))
+    // One pull makes up for any number of missed ones.
+    .withPolicy({ overlap: "SKIP", catchupWindow: "1 minute" })
+  yield* Effect.provide(Effect.void, ZSchedule.toLayer(job.scheduleId, declared))
+
+  const handle = (yield* ZScheduleClient).getHandle(job.scheduleId)
+  const { recentActions, runningActions } = (yield* handle.describe).info
+  yield* handle.trigger("SKIP")
+  yield* Console.log(`The schedule ${job.scheduleId} pulls every ${Duration.format(interval)}.`)
+  const open = runningActions.map((action) => action.workflowId)
+  return recentActions.map(({ action }) => action.workflowId).filter((id) => !open.includes(id))
+})
+
+/** Schedules a pull, and follows each of its runs. Only an error that needs a person ends it. */
+export const pullEvery = Effect.fnUntraced(function*(job: Job, interval: Duration.Duration) {
+  let seen = yield* schedule(job, interval)
+  const handle = (yield* ZScheduleClient).getHandle(job.scheduleId)
+  const followNewRuns = Effect.gen(function*() {
+    const runs = (yield* handle.describe).info.recentActions
+    const fresh = runs.filter(({ action }) => !seen.includes(action.workflowId))
+    seen = runs.map(({ action }) => action.workflowId)
+    for (const { action, startedAt } of fresh) {
+      yield* Console.log(`\nPull of ${DateTime.formatIso(startedAt)}`)
+      yield* follow(action.workflowId, job.request)
+    }
+  })
+  return yield* followNewRuns.pipe(
+    Effect.catchTag(
+      ["ServiceError", "WorkflowFailedError", "WorkflowNotFoundError"],
+      (error) => Console.error(error.message)
+    ),
+    Effect.andThen(Effect.sleep("1 second")),
+    Effect.forever
+  )
+})

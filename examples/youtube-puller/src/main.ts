@@ -1,0 +1,14 @@
+import { NodeRuntime, NodeServices } from "@effect/platform-node"
+import { Console, Effect } from "effect"
+import { CliError, Command } from "effect/cli"
+import { puller } from "./cli/commands.ts"
+
+Command.run(puller, { version: "0.1.0" }).pipe(
+  // Every expected error says what to do, so its message is all that is shown.
+  Effect.catchIf(
+    (error) => !CliError.isCliError(error),
+    (error) => Effect.andThen(Console.error(`Error: ${error.message}`), Effect.sync(() => process.exitCode = 1))
+  ),
+  Effect.provide(NodeServices.layer),
+  NodeRuntime.runMain
+)

@@ -1,0 +1,60 @@
+import { DateTime, Effect } from "effect"
+import { type ActivityError, type WorkflowRuntime, ZActivityOptions, ZWorkflow } from "ztemporal"
+import { DatalakeActivities, YoutubeActivities, YoutubePullWorkflow } from "./contracts.ts"
+import type { Checkpoint, QuotaExceeded, SetupError, TransientError } from "./domain.ts"
+import { advance, progressOf, summarize } from "./domain.ts"
+
+const options = ZActivityOptions.withStartToCloseTimeout("1 hour")
+  .withHeartbeatTimeout("10 seconds")
+  .withRetryOptions({ maximumInterval: "1 minute" })
+
+const youtube = ZWorkflow.newActivityStub(YoutubeActivities, options)
+const datalake = ZWorkflow.newActivityStub(DatalakeActivities, options)
+const nextRun = ZWorkflow.newContinueAsNewStub(YoutubePullWorkflow)
+
+type Step<A, E = never> = Effect.Effect<A, E | SetupError | TransientError | ActivityError, WorkflowRuntime>
+
+/** Lists the channels, then pulls them one by one. */
+export const YoutubePull = ZWorkflow.implement(
+  YoutubePullWorkflow,
+  Effect.fn(function*(request) {
+    let state = request.resume
+    let sleepingUntil: DateTime.Utc | undefined
+
+    // When the quota runs out, sleep until it is back, and go on from where the call stopped.
+    const withinQuota = <A>(call: (from?: Checkpoint) => Step<A, QuotaExceeded>, from?: Checkpoint): Step<A> =>
+      Effect.catchTag(
+        call(from),
+        "QuotaExceeded",
+        Effect.fn(function*({ checkpoint, resetsAt }) {
+          sleepingUntil = resetsAt
+          yield* Effect.sleep(DateTime.distance(yield* DateTime.now, resetsAt)) // a durable timer
+          sleepingUntil = undefined
+          return yield* withinQuota(call, checkpoint)
+        })
+      )
+
+    // A thousand channels would outgrow one run's history, so the state moves on to a new run when it is time.
+    const rollOver = ZWorkflow.rollOver({ next: () => nextRun.pull({ ...request, resume: state }) })
+
+    return YoutubePullWorkflow.of({
+      pull: Effect.fn(function*({ datalakeOutputDir, format = "jsonl", integrationId, minDate, pause, source }) {
+        state ??= {
+          pull: yield* datalake.beginPull({ lake: { location: datalakeOutputDir, integrationId, format }, minDate }),
+          listing: yield* withinQuota((from) => youtube.listChannels({ source: source ?? { top: 5 }, from })),
+          reports: []
+        }
+        const { listing, pull } = state
+        for (const channel of listing.channels) {
+          if (state.reports.length > 0) yield* Effect.sleep(pause ?? "1 second")
+          const fetched = yield* withinQuota((from) => youtube.fetchVideos({ pull, channel, from }))
+          const stored = yield* datalake.commitChannel({ pull, channel, complete: fetched.skipped === undefined })
+          state = advance(state, { title: channel.title, ...fetched, ...stored })
+          yield* rollOver.ifDue
+        }
+        return summarize(state)
+      }),
+      progress: (from = 0) => Effect.succeed({ ...progressOf(state, from), sleepingUntil })
+    })
+  })
+)
