@@ -1,1 +1,2 @@
 export * as ZActivity from "./ZActivity.ts"
+export * as ZActivitySession from "./ZActivitySession.ts"

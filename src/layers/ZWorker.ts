@@ -7,6 +7,7 @@ import type { ZWorkflowServiceStubs } from "../client/internal/serviceStubs.ts"
 import type { ActivityImplementation, ActivityInterface, ActivityMethods } from "../contract/ActivityInterface.ts"
 import type { ConnectionError } from "../contract/ConnectionError.ts"
 import { type Implementation, implementationKey, implementationsIn } from "../contract/internal/implementation.ts"
+import { hostSessions } from "./internal/sessions.ts"
 import { addStep, stepsOf } from "./internal/workerDescription.ts"
 import { startWorker } from "./internal/workerPlan.ts"
 import { type BundleError, WorkerError } from "./WorkerErrors.ts"
@@ -56,6 +57,18 @@ export const addActivityImplementationService = <Name extends string, M extends 
 /** Adds activities that are written for the plain SDK, by name. */
 export const addPlainActivities = (activities: Readonly<Record<string, (...args: never) => Promise<unknown>>>): Add =>
   addStep((plan) => Effect.sync(() => plan.plainActivities.push(...Object.entries(activities))))
+
+/** How a worker hosts sessions. */
+export interface SessionOptions {
+  /** How many sessions it has open at most. Default: 1,000. */
+  readonly maxConcurrentSessions?: number | undefined
+}
+
+/** Lets workflows pin activities to this worker, with `ZSession`. */
+export const enableSessions = ({ maxConcurrentSessions = 1000 }: SessionOptions = {}): Add =>
+  addStep((plan) =>
+    Effect.sync(() => plan.afterStart.push(({ options }) => hostSessions(plan, options.identity, maxConcurrentSessions)))
+  )
 
 /** A Layer that runs the worker. Releasing it drains the worker first. If the worker dies, the program fails. */
 export const toLayer = <E, R>(

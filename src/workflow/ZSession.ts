@@ -4,6 +4,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Scope from "effect/Scope"
+import { millis } from "../contract/internal/chain.ts"
 import { messageChain } from "../contract/internal/failures.ts"
 import * as Protocol from "../contract/internal/sessionProtocol.ts"
 import type { WorkflowRuntime } from "../contract/Requirements.ts"
@@ -32,14 +33,10 @@ export interface ZSession {
   readonly run: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E | SessionError, R | WorkflowRuntime>
 }
 
-/** Temporal needs a limit on every activity, and allows none longer than this. */
-const longest = Duration.toMillis(Duration.days(36_500))
-
 const limit = (name: string, input: Duration.Input): number => {
-  const millis = Math.ceil(Duration.toMillis(Duration.fromInputUnsafe(input)))
   // The server would read zero as no limit at all.
-  if (!(millis > 0)) throw new RangeError(`A session's ${name} must be longer than zero`)
-  return Math.min(millis, longest)
+  if (millis(input) <= 0) throw new RangeError(`A session's ${name} must be longer than zero`)
+  return millis(input)
 }
 
 const whyItEnded = (host: string, executionTimeout: number, failure: Error): SessionError => {
