@@ -1,7 +1,9 @@
 import { Context, Effect, FileSystem, Layer, Stream } from "effect"
 import { HttpClient, HttpClientRequest } from "effect/http"
-import { StoredVideo } from "../model.ts"
+import { StoredVideo, UnavailableError } from "../model.ts"
 import * as Http from "./http.ts"
+
+const stallTime = "2 minutes"
 
 const make = Effect.fnUntraced(function*(endpoint: Http.Endpoint) {
   const client = yield* HttpClient.HttpClient
@@ -17,7 +19,11 @@ const make = Effect.fnUntraced(function*(endpoint: Http.Endpoint) {
         HttpClientRequest.setHeader("x-content-sha256", sha256),
         HttpClientRequest.bodyStream(body, { contentType: "video/mp4", contentLength: size })
       )
-      const response = yield* Http.send(client, what, Http.authorize(endpoint, request))
+      const stalled = Effect.gen(function*() {
+        for (let before = -1; sent > before; yield* Effect.sleep(stallTime)) before = sent
+        return yield* new UnavailableError({ message: `${what}: no progress in ${stallTime}` })
+      })
+      const response = yield* Effect.raceFirst(Http.send(client, what, Http.authorize(endpoint, request)), stalled)
       return yield* Http.readJson(what, StoredVideo, response).pipe(Http.answerInTime(what))
     })
   })

@@ -5,13 +5,15 @@ import { type Clip, input, probe } from "./probe.ts"
 
 /** x264's trade between speed and size. */
 export const presets = ["ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow"] as const
+/** x264's trade between speed and size. */
+export type Preset = typeof presets[number]
 
 /** What to encode, and how. `onProgress` is told the fraction that is done. */
 export interface EncodeOptions {
   readonly clip: Clip
   readonly output: string
   readonly format: Format
-  readonly preset: typeof presets[number]
+  readonly preset: Preset
   readonly onProgress: (fraction: number) => Effect.Effect<void>
 }
 

@@ -70,6 +70,7 @@ export const merge = Effect.fn("merge")(
     )
     if (!ok) return yield* new FfmpegError({ message: `ffmpeg could not merge the clips: ${errors}` })
     yield* verify(probed, yield* probeOwn(output))
+    yield* onProgress(1)
     return total
   }
 )
