@@ -6,6 +6,7 @@ import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
 import type { ConnectionError } from "../../contract/ConnectionError.ts"
 import { messageChain } from "../../contract/internal/failures.ts"
 import { WorkerError } from "../WorkerErrors.ts"
+import { receiveLogs } from "./sdkLogs.ts"
 import { ensureRuntime } from "./sdkRuntime.ts"
 
 /**
@@ -34,6 +35,7 @@ export const runSdkWorker: (
   const { taskQueue } = options
   const { dataConverter, namespace } = stubs
   const sdk = yield* ensureRuntime
+  yield* receiveLogs(taskQueue)
   const connection = yield* stubs.nativeConnection
   const onDeath = yield* OnWorkerDeath
   const toError = (reason: WorkerError["reason"], what: string) => (cause: unknown): WorkerError =>

@@ -1,0 +1,56 @@
+import type { Logger, LogLevel, LogMetadata } from "@temporalio/common"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Level from "effect/LogLevel"
+import * as References from "effect/References"
+import type * as Scope from "effect/Scope"
+import { describeLog, severityOf } from "./sdkLogLine.ts"
+
+interface Listener {
+  readonly taskQueue: string | undefined
+  readonly context: Context.Context<never>
+  readonly minimum: Level.LogLevel
+}
+
+// The SDK has one logger for the process, where an app may have a Logger for each worker.
+const listeners: Array<Listener> = []
+/** Takes the lines that come when no worker runs, such as those of a replay. */
+let fallback: Listener | undefined
+
+const listenerHere = (taskQueue: string | undefined): Effect.Effect<Listener> =>
+  Effect.map(Effect.context(), (context) => ({
+    taskQueue,
+    context,
+    minimum: Context.get(context, References.MinimumLogLevel)
+  }))
+
+/** Sends the SDK's lines to the current Logger whenever no worker runs. */
+export const receiveStrayLogs: Effect.Effect<void> = Effect.map(listenerHere(undefined), (here) => {
+  fallback = here
+})
+
+/** Sends the SDK's lines about a task queue to the current Logger, until the Scope closes. */
+export const receiveLogs = (taskQueue: string): Effect.Effect<void, never, Scope.Scope> =>
+  Effect.asVoid(Effect.acquireRelease(
+    Effect.tap(listenerHere(taskQueue), (here) => Effect.sync(() => listeners.unshift(here))),
+    (here) => Effect.sync(() => listeners.splice(listeners.indexOf(here), 1))
+  ))
+
+const log = (sdkLevel: LogLevel, message: string, meta: LogMetadata = {}): void => {
+  const queue: unknown = meta.taskQueue ?? meta.task_queue
+  const listener = listeners.find(({ taskQueue }) => taskQueue === queue) ?? listeners[0] ?? fallback
+  const level = severityOf(sdkLevel, message, meta)
+  if (listener === undefined || Level.isGreaterThan(listener.minimum, level)) return
+  const { annotations, text } = describeLog(message, meta)
+  Effect.runForkWith(listener.context)(Effect.annotateLogs(Effect.logWithLevel(level)(text), annotations))
+}
+
+/** The SDK's logger, which writes to Effect's. */
+export const sdkLogger: Logger = {
+  log,
+  trace: (message, meta) => log("TRACE", message, meta),
+  debug: (message, meta) => log("DEBUG", message, meta),
+  info: (message, meta) => log("INFO", message, meta),
+  warn: (message, meta) => log("WARN", message, meta),
+  error: (message, meta) => log("ERROR", message, meta)
+}
