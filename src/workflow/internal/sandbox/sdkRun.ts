@@ -55,10 +55,10 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
 }
 
 /** An outcome as an SDK handler gives it: at once if it can, since the SDK makes each promise costly. */
-const toHandlerResult = (start: (done: (outcome: Outcome) => void) => void): unknown => {
+const toHandlerResult = (scheduler: RunScheduler, start: (done: (outcome: Outcome) => void) => void): unknown => {
   let outcome: Outcome | undefined
   let done = (early: Outcome): void => void (outcome = early)
-  start((result) => done(result))
+  scheduler.deliver(() => start((result) => done(result)))
   if (outcome !== undefined) return Result.getOrThrow(outcome)
   return new Promise((resolve, reject) => done = Result.match({ onSuccess: resolve, onFailure: reject }))
 }
@@ -160,13 +160,16 @@ class SdkRun implements Host {
     if (kind === "signal") {
       // A signal's outcome is never a value.
       const handler = (...args: Array<unknown>): void =>
-        toHandlerResult((done) => instance.signal(message(args), done)) as void
+        toHandlerResult(this.scheduler, (done) => instance.signal(message(args), done)) as void
       return catchAll
         ? Sdk.setDefaultSignalHandler(handler)
         : Sdk.setHandler(Sdk.defineSignal(method.name), handler, options)
     }
     const handler = (...args: Array<unknown>): unknown =>
-      toHandlerResult((done) => instance.update(message(args), (outcome) => done(this.limited(method, outcome))))
+      toHandlerResult(
+        this.scheduler,
+        (done) => instance.update(message(args), (outcome) => done(this.limited(method, outcome)))
+      )
     const validator = (...args: Array<unknown>): void => {
       const refusal = instance.validate(message(args))
       if (refusal !== undefined) throw refusal
