@@ -11,7 +11,7 @@ import { jsonCodecTransformer, toRequest } from "../../src/ai/internal/request.t
 import { ModelRequest } from "../../src/ai/internal/wire.ts"
 import { freePort } from "../../src/layers/internal/embeddedServer.ts"
 
-const viaJson = (schema: Schema.Codec<any, any>) => (value: unknown) => {
+const viaJson = <A>(schema: Schema.Codec<A, unknown>) => (value: A) => {
   const codec = Schema.toCodecJson(schema)
   return Schema.decodeSync(codec)(JSON.parse(JSON.stringify(Schema.encodeSync(codec)(value))))
 }
@@ -20,12 +20,12 @@ const remote = (model: LanguageModel.LanguageModel) =>
   LanguageModel.make({
     codecTransformer: jsonCodecTransformer,
     generateText: (options) =>
-      Effect.flatMap(send(options), (r) => generate(model, r)).pipe(Effect.map((r) => r.parts as any)),
+      Effect.flatMap(send(options), (r) => generate(model, r)).pipe(Effect.map((r) => r.parts as never)),
     streamText: (options) =>
       Effect.flatMap(send(options), (r) => stream(model, r, () => Effect.void)).pipe(
-        Effect.map((r) => r.parts as any),
+        Effect.map((r) => r.parts as never),
         Stream.fromArrayEffect
-      ) as any
+      ) as never
   })
 
 const bothWays = <A>(answer: Completion | Refusal, program: Effect.Effect<A, unknown, LanguageModel.LanguageModel>) =>
@@ -46,7 +46,7 @@ const Tree: Schema.Codec<Tree> = Schema.Struct({ children: Schema.Array(Schema.s
   .annotate({ identifier: "Tree" })
 
 // Each row: a Schema, an answer in OpenAI's dialect, and the value that it stands for.
-const shapes: Record<string, [Schema.Codec<any, any>, unknown, unknown]> = {
+const shapes: Record<string, [Schema.Codec<unknown, unknown>, unknown, unknown]> = {
   "optional keys": [
     Schema.Struct({ a: Schema.optionalKey(Schema.String), b: Schema.optional(Schema.Boolean) }),
     { a: null, b: null },

@@ -22,7 +22,7 @@ beforeAll(async () => {
 })
 afterAll(() => runtime.dispose().then(postgres.stop))
 
-const run = (body: (store: MemoryStore["Service"]) => Generator<Effect.Effect<any, any, any>, void, any>) => () =>
+const run = (body: (store: MemoryStore["Service"]) => Effect.fn.Return<void, unknown, unknown>) => () =>
   runtime.runPromise(
     MemoryStore.use((store) => Effect.gen(() => body(store))).pipe(Effect.scoped) as Effect.Effect<void>
   )

@@ -1,0 +1,74 @@
+import { Deferred, Effect, Schema, Stream } from "effect"
+import { Chat, EmbeddingModel, LanguageModel, Prompt, Toolkit } from "effect/ai"
+import { ZWorkflow } from "ztemporal"
+import { ZEmbeddingModel, ZLanguageModel, ZToolkit } from "ztemporal/ai"
+import { Agent, Ask, Embed, Maths, type Order, Shop } from "./contracts.ts"
+
+const Event = Schema.Struct({ at: Schema.Date, note: Schema.optionalKey(Schema.String) })
+
+const answer = (prompt: string, how: string | undefined) =>
+  how === "stream"
+    ? Stream.mkString(
+      Stream.map(LanguageModel.streamText({ prompt }), (part) => part.type === "text-delta" ? part.delta : "")
+    )
+    : how === "object"
+    ? Effect.map(
+      LanguageModel.generateObject({ prompt, schema: Event }),
+      ({ value }) => `${value.at.getUTCFullYear()} ${value.note}`
+    )
+    : Effect.map(
+      LanguageModel.generateText({ prompt: how === "huge" ? "x".repeat(2_200_000) : prompt }),
+      ({ text }) => text
+    )
+
+export const AskImpl = ZWorkflow.implement(Ask, {
+  run: ({ attempts, how, name, prompt }) =>
+    Effect.provide(
+      answer(prompt, how),
+      ZLanguageModel.layer({ name, retry: { initialInterval: "10 millis", maximumAttempts: attempts } })
+    )
+})
+
+export const AgentImpl = ZWorkflow.implement(
+  Agent,
+  Effect.gen(function*() {
+    const decision = yield* Deferred.make<boolean>()
+    let waiting: Order | null = null
+    const options = {
+      startToCloseTimeout: "1 minute",
+      retry: { initialInterval: "1 millis", maximumAttempts: 2 }
+    } as const
+    const maths = ZToolkit.make(Maths, options)
+    const shop = ZToolkit.make(Shop, options, {
+      fixed: { customer: "ada" },
+      approve: {
+        order: (order) => order.item === "yacht" ? (waiting = order, Deferred.await(decision)) : Effect.succeed(true)
+      }
+    })
+    const toolkit = Toolkit.merge(shop, maths)
+    return Agent.of({
+      // An ordinary Effect agent loop.
+      run: Effect.fnUntraced(function*(prompt) {
+        const chat = yield* Chat.empty
+        let response = yield* chat.generateText({ prompt, toolkit })
+        while (response.toolCalls.length > 0) response = yield* chat.generateText({ prompt: Prompt.empty, toolkit })
+        return response.text
+      }, Effect.provide([ZLanguageModel.layer(), shop.layer, maths.layer])),
+      decide: (approved) => Deferred.succeed(decision, approved),
+      waiting: () => Effect.succeed(waiting)
+    })
+  })
+)
+
+export const EmbedImpl = ZWorkflow.implement(Embed, {
+  run: Effect.fnUntraced(function*(texts) {
+    const model = yield* EmbeddingModel.EmbeddingModel
+    const { embeddings, usage } = yield* model.embedMany(texts)
+    const single = yield* Effect.forEach(texts.slice(0, 2), model.embed, { concurrency: "unbounded" })
+    return {
+      many: embeddings.map(({ vector }) => vector),
+      single: single.map(({ vector }) => vector),
+      tokens: usage.inputTokens
+    }
+  }, Effect.provide(ZEmbeddingModel.layer({ batchSize: 2 })))
+})
