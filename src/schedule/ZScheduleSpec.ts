@@ -7,6 +7,7 @@ import { checked } from "./internal/check.ts"
 import { compile } from "./internal/compile.ts"
 import { monthEnds } from "./internal/fields.ts"
 import { describe, nextTimes } from "./internal/preview.ts"
+import { requireShortSkips } from "./internal/skipLimit.ts"
 import type { InvalidScheduleError } from "./ScheduleError.ts"
 import type { ZScheduleCalendarSpec } from "./ZScheduleCalendarSpec.ts"
 import type { ZScheduleIntervalSpec } from "./ZScheduleIntervalSpec.ts"
@@ -103,7 +104,7 @@ export const ZScheduleSpec: ZScheduleSpec.Companion = {
   weekdays: (time, zone) => on([{ dayOfWeek: weekdays }], time, zone),
   weekly: (dayOfWeek, time, zone) => on([{ dayOfWeek }], time, zone),
   monthly: (dayOfMonth, time, zone) => on(dayOfMonth === "last" ? monthEnds() : [{ dayOfMonth }], time, zone),
-  validate: (spec) => checked(() => void compile(spec)),
+  validate: (spec) => checked(() => void requireShortSkips(compile(spec))),
   nextTimes,
   describe
 }

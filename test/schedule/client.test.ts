@@ -1,8 +1,7 @@
-import type { Connection } from "@temporalio/client"
 import { msToTs } from "@temporalio/common/time"
 import { Context, DateTime, Effect, Layer, Option, Schema, Stream } from "effect"
 import { describe, expect, it } from "vitest"
-import { contextKey, workflowInterface, workflowMethod, ZSearchAttribute, ZWorkflowOptions } from "ztemporal/contract"
+import { workflowInterface, workflowMethod, ZSearchAttribute, ZWorkflowOptions } from "ztemporal"
 import {
   calendar,
   every,
@@ -15,24 +14,13 @@ import {
   ZScheduleSpec,
   ZScheduleStartWorkflowStub,
   ZScheduleState
-} from "ztemporal/schedule"
-import { ZWorkflowServiceStubs } from "../../src/layers/ZWorkflowServiceStubs.ts"
-import { eventually, unique } from "../support/server.ts"
-import { idleAction, input, quiet, rawDescribe, rawService, Report, run } from "./support.ts"
+} from "ztemporal"
+import { ZWorkflowServiceStubs } from "ztemporal"
+import { eventually, Temporal, unique } from "../support/server.ts"
+import { Report, Tenant } from "./contracts.ts"
+import { idleAction, input, quiet, rawDescribe, rawService, run } from "./support.ts"
 
-const Tenant = contextKey("tenant", Schema.Struct({ id: Schema.BigInt }))
-const Team = ZSearchAttribute.keyword("ScheduleTeam")
-
-const registerTeam = Effect.flatMap(
-  ZWorkflowServiceStubs,
-  ({ connection }) =>
-    Effect.promise(() =>
-      (connection as Connection).operatorService.addSearchAttributes({
-        namespace: "default",
-        searchAttributes: { ScheduleTeam: 2 }
-      })
-    )
-)
+const Team = ZSearchAttribute.keyword("CustomKeyword")
 
 /** A TZif file for a zone that is always at UTC: a header that counts one offset and a four-byte name, then both. */
 const fixedZone = Buffer.from(`TZif${"\0".repeat(35)}\x01\0\0\0\x04${"\0".repeat(6)}UTC\0`, "latin1")
@@ -73,10 +61,9 @@ const full = () =>
 describe("describe, then update", () => {
   it("gives back typed values, and loses nothing", () =>
     run(Effect.gen(function*() {
-      yield* registerTeam
       const schedule = full()
       const options = ZScheduleOptions.withMemo({ ticket: 12 }).withSearchAttributes([Team.of("data")])
-      const handle = yield* eventually(create(schedule, options))
+      const handle = yield* create(schedule, options)
       const before = yield* rawDescribe(handle.id)
       const description = yield* handle.describe
       const { action, spec } = description.schedule
@@ -135,19 +122,36 @@ describe("describe, then update", () => {
       expect([after.spec, after.policies]).toEqual([before.spec, before.policies])
     })))
 
-  it("applies each of many concurrent updates exactly once, even equal ones from separate clients", () =>
-    run(Effect.scoped(Effect.gen(function*() {
-      const { describe, id } = yield* create(quiet().withState({ remainingActions: 0 }))
-      const addOne = Effect.flatMap(
-        anotherClient(),
-        (client) =>
-          client.getHandle(id).update(({ schedule }) =>
-            schedule.withState({ remainingActions: schedule.state.remainingActions! + 1 })
-          )
-      )
-      yield* Effect.all(Array.from({ length: 12 }, () => addOne), { concurrency: "unbounded" })
-      expect((yield* describe).schedule.state.remainingActions).toBe(12)
-    }))))
+  const newerScheduler = ZWorkflowServiceStubs.layerEmbedded({
+    dynamicConfig: {
+      "history.enableChasm": true,
+      "history.enableCHASMSchedulerCreation": true,
+      "history.enableCHASMSchedulerRouting": true,
+      "history.chasmSchedulerCreationRolloutPercent": 100
+    }
+  })
+
+  it.each([["drops stale ones silently", Temporal], ["refuses stale ones", newerScheduler]])(
+    "applies equal updates from many clients once each, on a server that %s",
+    (_, server) =>
+      Effect.gen(function*() {
+        const client = yield* anotherClient()
+        const { describe, id } = yield* client.createSchedule(
+          unique("counter"),
+          quiet().withState({ remainingActions: 0 })
+        )
+        expect((yield* describe).info.lastUpdatedAt).toBeUndefined()
+        const addOne = Effect.flatMap(
+          anotherClient(),
+          (client) =>
+            client.getHandle(id).update(({ schedule }) =>
+              schedule.withState({ remainingActions: schedule.state.remainingActions! + 1 })
+            )
+        )
+        yield* Effect.all(Array.from({ length: 12 }, () => addOne), { concurrency: "unbounded" })
+        expect((yield* describe).schedule.state.remainingActions).toBe(12)
+      }).pipe(Effect.scoped, Effect.provide(server), Effect.runPromise)
+  )
 
   it("keeps a pause that comes in the middle of an update", () =>
     run(Effect.gen(function*() {
@@ -195,12 +199,11 @@ it("loses none of the backfills that one client sends at once", () =>
 
 it("lists schedules a page at a time", () =>
   run(Effect.gen(function*() {
-    yield* registerTeam
     const [client, team] = [yield* ZScheduleClient, unique("team")]
     const options = { typedSearchAttributes: [Team.of(team)], memo: { team } }
-    const handles = yield* Effect.replicateEffect(eventually(create(quiet().withState({ paused: true }), options)), 3)
+    const handles = yield* Effect.replicateEffect(create(quiet().withState({ paused: true }), options), 3)
     const found = yield* eventually(
-      Stream.runCollect(client.listSchedules({ query: `ScheduleTeam = "${team}"`, pageSize: 2 })),
+      Stream.runCollect(client.listSchedules({ query: `CustomKeyword = "${team}"`, pageSize: 2 })),
       (found) => found.length === 3
     )
     expect(found.map((entry) => entry.scheduleId).sort()).toEqual(handles.map((handle) => handle.id).sort())

@@ -1,6 +1,6 @@
 import { Effect, Layer } from "effect"
 import { expect, it } from "vitest"
-import { ZSchedule, ZScheduleClient, ZScheduleSpec } from "ztemporal/schedule"
+import { ZSchedule, ZScheduleClient, ZScheduleSpec } from "ztemporal"
 import { eventually, unique } from "../support/server.ts"
 import { quiet, rawDescribe, run } from "./support.ts"
 

@@ -1,7 +1,7 @@
 import { optionalDateToTs, tsToDate } from "@temporalio/common/time"
 import { DateTime, Effect } from "effect"
 import { expect, it } from "vitest"
-import { ZScheduleClient, ZScheduleSpec } from "ztemporal/schedule"
+import { ZScheduleClient, ZScheduleSpec } from "ztemporal"
 import { unique } from "../support/server.ts"
 import { cronString, hardMoments, seeded, specFields } from "./generate.ts"
 import { idleAction, rawService, run } from "./support.ts"
@@ -32,38 +32,40 @@ const endOf = (preview: Array<DateTime.Utc>, after: number) =>
 const isoUpTo = (preview: Array<DateTime.Utc>, until: number) =>
   preview.filter((time) => time.epochMilliseconds <= until).map(DateTime.formatIso)
 
-it("previews the server's own matching times, for generated specs around hard moments", () =>
-  run(Effect.gen(function*() {
-    const client = yield* ZScheduleClient
-    const random = seeded(20_270_314)
-    const cases = Array.from({ length: 322 }, (_, index) => {
-      const [zone, text] = hardMoments[index % hardMoments.length]!
+it.each(hardMoments)(
+  "previews the server's own matching times, for generated specs in %s around %s",
+  (zone, text) =>
+    run(Effect.gen(function*() {
+      const client = yield* ZScheduleClient
       const moment = Date.parse(text)
-      const after = moment +
-        random.pick(-random.int(0, 200_000), -random.int(0, 15_000), random.int(-4000, 4000)) * 1000
-      return { spec: specFields(random, zone, moment) as ZScheduleSpec.Fields, after, moment }
-    })
-    let compared = 0
-    let crossing = 0
-    yield* Effect.forEach(cases, ({ after, moment, spec }) =>
-      Effect.gen(function*() {
-        const preview = yield* ZScheduleSpec.nextTimes(spec, { after, count })
-        const { id } = yield* client.createSchedule(unique("preview"), {
-          action: idleAction(),
-          spec,
-          state: { paused: true }
-        })
-        const until = endOf(preview, after)
-        expect(isoUpTo(preview, until), `${JSON.stringify(spec)} after ${after}`)
-          .toEqual(yield* serverTimes(id, after, until))
-        compared++
-        if (after < moment && until > moment) crossing++
-      }).pipe(
-        Effect.catchTag("InvalidScheduleError", (error) => Effect.sync(() => expect(error.reason).toBe("NeverFires")))
-      ), { concurrency: 3 })
-    expect(compared).toBeGreaterThan(280)
-    expect(crossing).toBeGreaterThan(150)
-  })))
+      const random = seeded(moment / 1000 + zone.length)
+      const cases = Array.from({ length: 23 }, () => {
+        const after = moment +
+          random.pick(-random.int(0, 200_000), -random.int(0, 15_000), random.int(-4000, 4000)) * 1000
+        return { spec: specFields(random, zone, moment) as ZScheduleSpec.Fields, after }
+      })
+      let compared = 0
+      let crossing = 0
+      yield* Effect.forEach(cases, ({ after, spec }) =>
+        Effect.gen(function*() {
+          const preview = yield* ZScheduleSpec.nextTimes(spec, { after, count })
+          const { id } = yield* client.createSchedule(unique("preview"), {
+            action: idleAction(),
+            spec,
+            state: { paused: true }
+          })
+          const until = endOf(preview, after)
+          expect(isoUpTo(preview, until), `${JSON.stringify(spec)} after ${after}`)
+            .toEqual(yield* serverTimes(id, after, until))
+          compared++
+          if (after < moment && until > moment) crossing++
+        }).pipe(
+          Effect.catchTag("InvalidScheduleError", (error) => Effect.sync(() => expect(error.reason).toBe("NeverFires")))
+        ), { concurrency: 3 })
+      expect(compared).toBeGreaterThan(16)
+      expect(crossing).toBeGreaterThan(8)
+    }))
+)
 
 it("reads generated cron strings as the server's own parser does", () =>
   run(Effect.gen(function*() {

@@ -10,7 +10,7 @@ import {
   weekdays,
   weekend,
   ZScheduleSpec
-} from "ztemporal/schedule"
+} from "ztemporal"
 import { seeded } from "./generate.ts"
 
 const { calendars, cronExpressions, intervals } = ZScheduleSpec
@@ -163,6 +163,8 @@ describe("a spec that cannot mean what it says is refused", () => {
     ["skip", "NeverFires", intervals(every("1 second")).withSkip(calendar)],
     ["skip", "NeverFires", intervals(every("2 seconds")).withSkip(evenSeconds).withTimeZoneName("Europe/Berlin")],
     ["skip", "NeverFires", cronExpressions("*/2 * * * * * *").withSkip(evenSeconds).withTimeZoneName("Europe/Berlin")],
+    ["skip", "InvalidValue", intervals(every("1 second")).withSkip({ dayOfMonth: { to: 14 } })],
+    ["skip", "InvalidValue", cronExpressions("*/10 * * * * * *").withSkip({ month: { from: "Nov", to: "Mar" } })],
     ["timezone", "UnknownTimeZone", ZScheduleSpec.daily("09:00", "Europe/Berlim")],
     ["timezone", "UnknownTimeZone", ZScheduleSpec.daily("09:00", "+02:00")],
     ["timezone", "UnknownTimeZone", ZScheduleSpec.daily("09:00", "BST")],
@@ -189,6 +191,11 @@ describe("a spec that cannot mean what it says is refused", () => {
     const error = Effect.runSync(Effect.flip(ZScheduleSpec.validate(spec as ZScheduleSpec)))
     expect({ field: error.field, reason: error.reason }).toEqual({ field, reason })
     expect(error.message).toContain(field)
+  })
+
+  it("but not one whose skips the server can still step through", () => {
+    const spec = intervals(every("1 second")).withSkip({ dayOfMonth: { to: 13 } })
+    expect(Effect.runSyncExit(ZScheduleSpec.validate(spec))._tag).toBe("Success")
   })
 
   it.each([[{ count: 1e9 }, "count"], [{ count: -1 }, "count"], [{ after: "soon" }, "after"]])(

@@ -1,17 +1,12 @@
-import { Effect, Layer, Schema } from "effect"
-import { signalMethod, workflowInterface, workflowMethod, ZWorkflowOptions } from "ztemporal/contract"
-import { ZSchedule, ZScheduleClient, ZScheduleSpec, ZScheduleStartWorkflowStub } from "ztemporal/schedule"
-import { ZWorkflowServiceStubs } from "../../src/layers/ZWorkflowServiceStubs.ts"
+import { Effect, Layer } from "effect"
+import { ZSchedule, ZScheduleClient, ZScheduleSpec, ZScheduleStartWorkflowStub } from "ztemporal"
+import { type ZWorkflowOptions, ZWorkflowServiceStubs } from "ztemporal"
 import { Temporal, unique } from "../support/server.ts"
-
-export const Report = workflowInterface("Report", {
-  report: workflowMethod({ input: Schema.Struct({ since: Schema.Date, rows: Schema.BigInt }) }),
-  stop: signalMethod()
-})
+import { Report } from "./contracts.ts"
 
 export const input = { since: new Date("2027-01-01T00:00:00Z"), rows: 2n ** 70n }
 
-/** An action for a task queue that no worker polls. */
+/** An action for a task queue that no worker polls, unless another is given. */
 export const idleAction = (options: Partial<ZWorkflowOptions> = {}) =>
   ZScheduleStartWorkflowStub.start(
     ZScheduleStartWorkflowStub.make(Report, { workflowId: unique("report"), taskQueue: "idle", ...options })
@@ -21,7 +16,7 @@ export const idleAction = (options: Partial<ZWorkflowOptions> = {}) =>
 /** A schedule that does not fire while the tests run. */
 export const quiet = () => ZSchedule.withAction(idleAction()).withSpec(ZScheduleSpec.calendars({ year: 2099 }))
 
-export const Clients = Layer.provideMerge(ZScheduleClient.layer, Temporal)
+const Clients = Layer.provideMerge(ZScheduleClient.layer, Temporal)
 
 export const run = <A, E>(effect: Effect.Effect<A, E, ZScheduleClient | ZWorkflowServiceStubs>) =>
   Effect.runPromise(Effect.provide(effect, Clients))

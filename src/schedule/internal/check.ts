@@ -23,14 +23,15 @@ const catching = <E>(isExpected: (error: unknown) => error is E) => <A>(run: () 
   })
 
 /** Runs code that throws `InvalidScheduleError`. Anything else that it throws stays a defect. */
-export const checked: <A>(run: () => A) => Effect.Effect<A, InvalidScheduleError> = catching((error) =>
+export const checked: <A>(run: () => A) => Effect.Effect<A, InvalidScheduleError> = /* @__PURE__ */ catching((error) =>
   error instanceof InvalidScheduleError
 )
 
 /** Like `checked`, for code that also converts payloads. */
-export const checkedWithPayloads: <A>(run: () => A) => Effect.Effect<A, InvalidScheduleError | PayloadError> = catching(
-  (error) => error instanceof InvalidScheduleError || error instanceof PayloadError
-)
+export const checkedWithPayloads: <A>(run: () => A) => Effect.Effect<A, InvalidScheduleError | PayloadError> =
+  /* @__PURE__ */ catching(
+    (error) => error instanceof InvalidScheduleError || error instanceof PayloadError
+  )
 
 /** A user's value as it appears in a message. */
 export const show = (value: unknown): string => Formatter.format(value)

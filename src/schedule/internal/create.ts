@@ -13,6 +13,7 @@ import { compile } from "./compile.ts"
 import { seal, valuesOf } from "./payloads.ts"
 import { checkSchedule, encodePolicy, encodeState } from "./scheduleWire.ts"
 import { addressed, hasStatus, type Server, Status } from "./server.ts"
+import { requireShortSkips } from "./skipLimit.ts"
 import { encodeSpec } from "./specWire.ts"
 import { matchingTimes } from "./times.ts"
 
@@ -29,7 +30,7 @@ export const create: (
       if (!id) throw invalid("id", "a schedule needs an id that is not empty.")
       checkSchedule(schedule)
       onlyKeys("options", options, ["triggerImmediately", "backfills", "memo", "typedSearchAttributes"])
-      const spec = compile(schedule.spec)
+      const spec = requireShortSkips(compile(schedule.spec))
       const request = {
         ...addressed(server, id),
         schedule: {

@@ -6,6 +6,7 @@ import { encodeAction } from "./actionWire.ts"
 import { compile } from "./compile.ts"
 import { checkSchedule, decodeDescription, encodePolicy, encodeState } from "./scheduleWire.ts"
 import type { Server, Stored } from "./server.ts"
+import { requireShortSkips } from "./skipLimit.ts"
 import { encodeSpec } from "./specWire.ts"
 
 /** A message with its keys in order and without its zero values, which the wire does not tell from unset ones. */
@@ -49,7 +50,7 @@ export const merge = (server: Server, stored: Stored, wanted: ZSchedule): tempor
   const before = decodeDescription(server, "", stored).schedule
   const wantedSpec = Equal.equals({ ...wanted.spec }, { ...before.spec })
     ? spec
-    : encodeSpec(compile(wanted.spec))
+    : encodeSpec(requireShortSkips(compile(wanted.spec)))
   const keepsZone = (wantedSpec?.timezoneName ?? "") === (spec?.timezoneName ?? "")
   return {
     spec: { ...wantedSpec, timezoneData: keepsZone && spec?.timezoneData?.length ? spec.timezoneData : null },

@@ -11,7 +11,7 @@ import type { temporal } from "@temporalio/proto"
 import * as Effect from "effect/Effect"
 import * as Record from "effect/Record"
 import { PayloadError } from "../../contract/ClientErrors.ts"
-import { defaultPayloadLimit, tooLargeMessage } from "../../contract/internal/payloadSize.ts"
+import { tooLargeMessage } from "../../contract/internal/payloadSize.ts"
 import type { Server } from "./server.ts"
 
 /** The parts of any request or response about a schedule that hold payloads. */
@@ -81,7 +81,8 @@ const encodeAndStore = (server: Server, message: Message): Effect.Effect<void, P
       const target = { namespace, id: start?.workflowId ?? "", type: start?.workflowType?.name ?? "" }
       const initialTarget = { kind: "workflow", ...target } as const
       const store = externalStorageStoreVisitOptions({ externalStorage, namespace, initialTarget, payloadCache: false })
-      await visit(message, walkUpdateScheduleRequest, store)
+      // The schedule's own memo stays inline: a reference there stops the server's scheduler for good.
+      await visit({ schedule: message.schedule ?? null }, walkUpdateScheduleRequest, store)
     },
     catch: (cause) =>
       new PayloadError({ reason: "InvalidInput", message: `Could not encode a schedule's payloads: ${cause}`, cause })
@@ -92,9 +93,10 @@ export const seal = (server: Server, message: Message): Effect.Effect<void, Payl
   Effect.flatMap(encodeAndStore(server, message), () => {
     const payloads = message.schedule?.action?.startWorkflow?.input?.payloads ?? []
     const size = payloads.reduce((sum, payload) => sum + (payload.data?.length ?? 0), 0)
-    if (size <= defaultPayloadLimit) return Effect.void
-    const problem = tooLargeMessage("The input of the schedule's workflow", size, defaultPayloadLimit)
-    return new PayloadError({ reason: "PayloadTooLarge", message: problem, size, limit: defaultPayloadLimit })
+    const limit = server.payloadSizeLimit
+    if (size <= limit) return Effect.void
+    const problem = tooLargeMessage("The input of the schedule's workflow", size, limit)
+    return new PayloadError({ reason: "PayloadTooLarge", message: problem, size, limit })
   })
 
 /** Undoes `seal` on a response, in place. */

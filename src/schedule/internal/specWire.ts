@@ -12,10 +12,12 @@ type WireCalendar = temporal.api.schedule.v1.IStructuredCalendarSpec
 /** An instant in milliseconds, for the wire. */
 export const toTimestamp = (millis: number): google.protobuf.ITimestamp => optionalDateToTs(new Date(millis))!
 
-/** An instant from the wire. */
+const goZeroTime = Date.parse("0001-01-01T00:00:00Z")
+
+/** An instant from the wire. The server's newer scheduler sends Go's zero time for "never". */
 export const fromTimestamp = (timestamp: google.protobuf.ITimestamp | null | undefined): DateTime.Utc | undefined => {
   const date = optionalTsToDate(timestamp)
-  return date && DateTime.fromDateUnsafe(date)
+  return date && date.getTime() !== goZeroTime ? DateTime.fromDateUnsafe(date) : undefined
 }
 
 /** A duration from the wire, where zero stands for unset. */
