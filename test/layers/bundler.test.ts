@@ -8,7 +8,7 @@ import { ZWorkflowBundle } from "ztemporal"
 const root = mkdtempSync(join(tmpdir(), "ztemporal-bundler-"))
 afterAll(() => rmSync(root, { recursive: true }))
 
-/** A folder with some files, and a cache of its own. */
+/** A folder with some files. */
 const project = (files: Record<string, string>) => {
   const folder = mkdtempSync(join(root, "a project-"))
   const write = (name: string, text: string) => {
@@ -20,15 +20,14 @@ const project = (files: Record<string, string>) => {
     ZWorkflowBundle.build(join(folder, file), options).pipe(
       Effect.provideService(
         ConfigProvider.ConfigProvider,
-        ConfigProvider.fromUnknown({ ZTEMPORAL_CACHE_DIR: join(folder, "cache") })
+        ConfigProvider.fromUnknown({ ZTEMPORAL_CACHE_DIR: join(root, "cache") })
       )
     )
   return {
     write,
     build: (...args: Parameters<typeof build>) => Effect.runPromise(build(...args)),
     error: () => Effect.runPromise(Effect.flip(build())),
-    cache: () =>
-      readdirSync(join(folder, "cache/bundles")).map((name) => statSync(join(folder, "cache/bundles", name)).ino)
+    cache: () => readdirSync(join(root, "cache/bundles")).map((name) => statSync(join(root, "cache/bundles", name)).ino)
   }
 }
 
@@ -52,6 +51,7 @@ describe("a bundle", () => {
       "stateless.ts": workflow("Stateless"),
       "name.json": `{ "name": "A" }`,
       "lib/c.ts": `export default "C"`,
+      "node_modules/old/package.json": "{}",
       "node_modules/old/index.js": `module.exports = require("./b")`,
       "node_modules/old/b.js": `module.exports = "B"`
     }).build()
@@ -80,7 +80,7 @@ describe("a bundle", () => {
     app.write("name.ts", `export const name = "Two"`)
     expect((await app.build()).workflowTypes).toEqual(["Two"])
     await app.build({ ignoreModules: ["fs"] })
-    expect(app.cache()).toHaveLength(3)
+    expect(app.cache()).toHaveLength(entries.length + 2)
   })
 
   it("leaves out a module that it is told to ignore", async () => {

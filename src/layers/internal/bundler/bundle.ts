@@ -8,7 +8,7 @@ import { assemble, sdkVersion } from "./assemble.ts"
 import { cached } from "./cache.ts"
 import { withEsbuild } from "./esbuild.ts"
 import { readGraph } from "./graph.ts"
-import { buildLibraries } from "./libraries.ts"
+import { buildLibraries, facadesFor } from "./libraries.ts"
 import { compileModules } from "./modules.ts"
 import { workflowTypesIn } from "./probe.ts"
 
@@ -54,23 +54,21 @@ export const bundle = (
     const entries = [...workflows, ...interceptors]
     const graph = await readGraph(esbuild, entries, ignoreModules)
     const versions = [sdkVersion, esbuild.version, import.meta.url, require.resolve("effect/package.json")]
-    const key = [
-      graph.fingerprint,
-      process.cwd(),
-      ...versions,
-      JSON.stringify([workflows, interceptors, ignoreModules, preloadModules])
-    ]
+    // Most of the work is the libraries, and an edit to the user's code seldom changes which it needs.
+    const libraries = await cached(cacheFolder, [...versions, ...facadesFor(graph).flat()], async () => {
+      const { code, files } = await buildLibraries(esbuild, graph, entries)
+      return { value: code, files: [...files, ...ownFiles()] }
+    })
+    const options = JSON.stringify([workflows, interceptors, ignoreModules, preloadModules])
+    const key = [graph.fingerprint, libraries, process.cwd(), options]
     const isPreloaded = (file: string): boolean =>
       preloadModules.some((name) =>
         file.replaceAll("\\", "/").includes(`/node_modules/${name}/`) || file === resolve(name)
       )
 
     return cached(cacheFolder, key, async () => {
-      const [libraries, compiled] = await Promise.all([
-        buildLibraries(esbuild, graph, entries),
-        compileModules(esbuild, graph, isPreloaded)
-      ])
-      const code = assemble({ graph, libraries: libraries.code, modules: compiled, workflows, interceptors })
+      const compiled = await compileModules(esbuild, graph, isPreloaded)
+      const code = assemble({ graph, libraries, modules: compiled, workflows, interceptors })
       const workflowTypes = workflowTypesIn(code)
       if (workflowTypes.length === 0) {
         throw new BundleError({
@@ -80,6 +78,6 @@ export const bundle = (
         })
       }
       const files = compiled.map(({ file, state }) => ({ path: file, perRunBecause: state }))
-      return { value: { code, workflowTypes, files }, files: [...libraries.files, ...ownFiles()] }
+      return { value: { code, workflowTypes, files }, files: ownFiles() }
     })
   }).catch((cause: unknown) => Promise.reject(toBundleError(cause)))

@@ -30,6 +30,13 @@ const virtual: Record<string, string> = {
     "module.exports = { get failureConverter() { return globalThis.__TEMPORAL__.failureConverter() } }"
 }
 
+/** The source of a module for each library, by the library's name. Equal sources give an equal script. */
+export const facadesFor = ({ libraries }: Graph): Array<readonly [name: string, source: string]> =>
+  [...libraries.keys(), emptyLibrary].sort().map((name) => {
+    const names = libraries.get(name)
+    return [name, facade(name, names && new Set([...names].sort()))]
+  })
+
 /** A module that exports what the user's code takes from one library. */
 const facade = (specifier: string, names: ReadonlySet<string> | undefined): string => {
   const from = (list: ReadonlyArray<string>, source: string): string => `export { ${list.join(", ")} } from ${source};`
@@ -63,7 +70,7 @@ export const buildLibraries = async (
   graph: Graph,
   entries: ReadonlyArray<string>
 ): Promise<Libraries> => {
-  const libraries = [...new Map(graph.libraries).set(emptyLibrary, new Set())]
+  const libraries = facadesFor(graph)
   const plugin: Esbuild.Plugin = {
     name: "sandbox",
     setup(build) {
@@ -77,7 +84,7 @@ export const buildLibraries = async (
         }
       )
       build.onLoad({ filter: /./, namespace: "library" }, ({ path }) => ({
-        contents: virtual[path] ?? facade(...libraries[Number(path.slice(7))]!),
+        contents: virtual[path] ?? libraries[Number(path.slice(7))]![1],
         resolveDir: libraryRoot
       }))
       build.onLoad({ filter: /[\\/]effect[\\/]dist[\\/]Hash\.js$/ }, async ({ path }) => ({

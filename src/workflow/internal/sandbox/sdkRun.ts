@@ -46,10 +46,11 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
     // the start goes first, which runs the set-up, and the workflow method waits until the rest has been delivered.
     activate: (input, next) => {
       const jobs = input.activation.jobs ?? []
-      if (jobs.length < 2 || !jobs[0]?.initializeWorkflow) return next(input)
+      // A start that comes alone takes the same way: a refused update is there in the first run, and not in a replay.
+      if (!jobs[0]?.initializeWorkflow) return next(input)
       const part = (jobs: typeof input.activation.jobs & {}): void =>
         next({ ...input, activation: { ...input.activation, jobs } })
-      currentRun().deliverAfterSetUp(() => part(jobs.slice(0, 1)), () => part(jobs.slice(1)))
+      currentRun().deliverAfterSetUp(() => part(jobs.slice(0, 1)), () => jobs.length > 1 && part(jobs.slice(1)))
     }
   }]
 }
@@ -100,7 +101,7 @@ class SdkRun implements Host {
     start()
     deliver()
     this.delivering = false
-    this.release?.()
+    if (this.release !== undefined) this.scheduler.enter(this.release)
     this.release = undefined
   }
 
