@@ -9,7 +9,7 @@ import { defaultPayloadLimit } from "../contract/internal/payloadSize.ts"
 import type { PayloadSchema } from "../contract/Method.ts"
 import type { ActivityContext } from "../contract/Requirements.ts"
 import { withAttempt } from "./internal/attempt.ts"
-import { activityFunction, retryableFailure, runAttempt } from "./internal/bridge.ts"
+import { activityFunction, headersInterceptor, retryableFailure, runAttempt } from "./internal/bridge.ts"
 
 /** The SDK's own context for this attempt: its client, its metrics, why it was cancelled. */
 export const executionContext: Effect.Effect<SdkContext, never, ActivityContext> = withAttempt(({ sdk }) =>
@@ -66,6 +66,9 @@ export const run: {
   effect: Effect.Effect<A, unknown, ActivityContext | Scope.Scope>,
   context: Context.Context<never> = Context.empty()
 ) => runAttempt(effect, { context, autoHeartbeat: true, toFailure: retryableFailure })
+
+/** For `interceptors.activity` of a plain SDK worker: lets `run` and `toSdkActivities` see context values. */
+export const sdkInterceptor: typeof headersInterceptor = headersInterceptor
 
 /** The activities that some built Layers implement, Schemas and all, for the `activities` option of a plain SDK worker. */
 export const toSdkActivities = (

@@ -12,6 +12,7 @@ import { encodeError, invalidInput, tooLarge } from "../../contract/internal/fai
 import { withIncomingHeaders } from "../../contract/internal/headers.ts"
 import type { AnyHandler } from "../../contract/internal/implementation.ts"
 import { payloadSize } from "../../contract/internal/payloadSize.ts"
+import { isTracing, withServerSpan } from "../../contract/internal/trace.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { ActivityContext } from "../../contract/Requirements.ts"
 import { Attempt } from "./attempt.ts"
@@ -74,6 +75,22 @@ const thrownFor = (cause: Cause.Cause<unknown>, signal: AbortSignal, { toFailure
   return Object.assign(ApplicationFailure.fromError(error, { type: error.name }), { stack: error.stack })
 }
 
+const traced = <A, R>(effect: Effect.Effect<A, unknown, R>, { info }: SdkContext): Effect.Effect<A, unknown, R> => {
+  const { activityId, activityType, attempt, workflowExecution: run } = info
+  const attributes = {
+    ...run && { temporalWorkflowId: run.workflowId, temporalRunId: run.runId },
+    temporalActivityId: activityId,
+    temporalAttempt: attempt
+  }
+  // Leaving the result to someone else is no failure, so that defect goes around the span.
+  const handedOver = Effect.matchCauseEffect(effect, {
+    onSuccess: (value) => Effect.succeed<Effect.Effect<A, unknown>>(Effect.succeed(value)),
+    onFailure: (cause) =>
+      Cause.squash(cause) instanceof CompleteAsyncError ? Effect.succeed(Effect.failCause(cause)) : Effect.failCause(cause)
+  })
+  return Effect.flatten(withServerSpan(handedOver, `RunActivity:${activityType}`, attributes))
+}
+
 /** Runs an Effect as the current attempt: in its own Scope, heartbeating, and interrupted by cancellation. */
 export const runAttempt = <A>(
   effect: Effect.Effect<A, unknown, ActivityContext | Scope.Scope>,
@@ -82,14 +99,15 @@ export const runAttempt = <A>(
   const sdk = SdkContext.current()
   const attempt: Attempt = { sdk, details: sdk.info.heartbeatDetails }
   const timeout = sdk.info.heartbeatTimeoutMs
-  // The SDK thins these out, to one in 80% of the timeout. They go on while finalizers run.
+  // The SDK thins these out, by the worker's throttle options. They go on while finalizers run.
   const timer = options.autoHeartbeat && timeout
-    ? setInterval(() => sdk.heartbeat(attempt.details), timeout / 4)
+    ? setInterval(() => sdk.heartbeat(attempt.details), Math.min(timeout / 4, 1000))
     : undefined
   if (timer !== undefined) sdk.heartbeat(attempt.details)
   return new Promise((resolve, reject) => {
     const signal = sdk.cancellationSignal
-    Effect.runForkWith(servicesFor(attempt, options.context))(Effect.scoped(effect), { signal }).addObserver((exit) => {
+    const work = isTracing(options.context) ? traced(Effect.scoped(effect), sdk) : Effect.scoped(effect)
+    Effect.runForkWith(servicesFor(attempt, options.context))(work, { signal }).addObserver((exit) => {
       clearInterval(timer)
       if (exit._tag === "Success") resolve(exit.value)
       else reject(thrownFor(exit.cause, signal, options))

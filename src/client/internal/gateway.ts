@@ -1,9 +1,16 @@
-import type { Client, ClientInterceptors, WorkflowClientInterceptor } from "@temporalio/client"
+import type {
+  Client,
+  ClientInterceptors,
+  WorkflowClientInterceptor,
+  WorkflowStartUpdateOutput
+} from "@temporalio/client"
 import type { Headers } from "@temporalio/common"
 import * as Effect from "effect/Effect"
 import { AsyncLocalStorage } from "node:async_hooks"
+import { setTimeout } from "node:timers/promises"
 import { PayloadError, type ServiceError } from "../../contract/ClientErrors.ts"
 import { decodeResult, encodeArgs } from "../../contract/internal/codec.ts"
+import { continuingAsNew } from "../../contract/internal/failures.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
 import { payloadSize, tooLargeMessage } from "../../contract/internal/payloadSize.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
@@ -24,18 +31,31 @@ const merged = (headers: Headers): Headers => ({ ...headers, ...currentHeaders.g
 const addHeaders = <I extends { readonly headers: Headers }, O>(input: I, next: (input: I) => O): O =>
   next({ ...input, headers: merged(input.headers) })
 
+/** Sends an update again for as long as a run refuses it in order to continue as new. An abort fails the next try. */
+const acrossRuns = async <O>(
+  send: () => Promise<O>,
+  outcomeOf: (output: O) => WorkflowStartUpdateOutput["outcome"]
+): Promise<O> => {
+  for (let wait = 50;; wait = Math.min(wait * 2, 1000)) {
+    const output = await send()
+    if (outcomeOf(output)?.failure?.applicationFailureInfo?.type !== continuingAsNew) return output
+    await setTimeout(wait)
+  }
+}
+
 const workflowInterceptor: WorkflowClientInterceptor = {
   startWithDetails: addHeaders,
   signal: addHeaders,
   signalWithStart: addHeaders,
   query: addHeaders,
-  startUpdate: addHeaders,
+  startUpdate: (input, next) => acrossRuns(() => addHeaders(input, next), (output) => output.outcome),
   startUpdateWithStart: (input, next) =>
-    next({
-      ...input,
-      workflowStartHeaders: merged(input.workflowStartHeaders),
-      updateHeaders: merged(input.updateHeaders)
-    })
+    acrossRuns(() =>
+      next({
+        ...input,
+        workflowStartHeaders: merged(input.workflowStartHeaders),
+        updateHeaders: merged(input.updateHeaders)
+      }), (output) => output.updateOutcome)
 }
 
 /** The user's interceptors, behind one that puts the calling fiber's headers on each request. */

@@ -1,5 +1,6 @@
 import { type Client, WithStartWorkflowOperation, type WorkflowHandle, type WorkflowOptions } from "@temporalio/client"
 import * as Effect from "effect/Effect"
+import { ServiceError } from "../../contract/ClientErrors.ts"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { workflowFields } from "../../contract/internal/optionFields.ts"
 import type { CallData, Verbs } from "../../contract/internal/stub.ts"
@@ -117,11 +118,12 @@ export const startUpdate = Effect.fnUntraced(function*(
   return updateHandle(call, handle.updateId, () => handle.result())
 })
 
-const sameWorkflow = (first: WorkflowCallData, second: WorkflowCallData): Effect.Effect<void> =>
-  first.target.workflowId === second.target.workflowId ? Effect.void : Effect.die(
-    new TypeError(
-      `Both calls must be for one workflow, not "${first.target.workflowId}" and "${second.target.workflowId}"`
-    )
+const sameWorkflow = (first: WorkflowCallData, second: WorkflowCallData): Effect.Effect<void, ServiceError> =>
+  first.target.workflowId === second.target.workflowId ? Effect.void : Effect.fail(
+    new ServiceError({
+      reason: "InvalidArgument",
+      message: `Both calls must be for one workflow, not "${first.target.workflowId}" and "${second.target.workflowId}"`
+    })
   )
 
 /** Signals a workflow, starting it first if it is not open. */

@@ -13,6 +13,9 @@ export const ToFailure = "~ztemporal/toFailure"
 export const invalidInput = (message: string): ApplicationFailure =>
   ApplicationFailure.nonRetryable(message, "InvalidInput")
 
+/** The type of the failure that refuses an update because its run is about to continue as new. */
+export const continuingAsNew = "ContinuingAsNew"
+
 /** The failure for a payload that the server would refuse. */
 export const tooLarge = (what: string, size: number, limit: number): ApplicationFailure =>
   ApplicationFailure.nonRetryable(tooLargeMessage(what, size, limit), "PayloadTooLarge", { size, limit })

@@ -46,11 +46,21 @@ export const rollOver = <Message = never>(options: RollOverOptions<Message>): Ro
     return continueAsNewSuggested || historyLength >= maxHistoryLength || historySize >= maxHistorySize ||
       options.when?.() === true
   }
-  const call = Effect.gen(function*() {
-    const next = options.next(inbox === undefined ? [] : yield* Queue.clear(inbox))
+  const call = Effect.fnUntraced(function*(drained: Array<Message>) {
+    const next = options.next(inbox === undefined ? [] : [...drained, ...yield* Queue.clear(inbox)])
     return dataOf<ZContinueAsNewOptions, "continue-as-new">(isCall(next) ? next : yield* next, "continue-as-new")
   })
-  const roll = continueAsNew(call, true)
+  const roll = Effect.suspend(() => {
+    const drained: Array<Message> = []
+    const next = continueAsNew(call(drained), true)
+    if (inbox === undefined || inbox.capacity === Infinity) return next
+    // A signal that comes while finalizers run would wait for ever for room in a full inbox.
+    const drain = Effect.forever(Effect.map(Queue.take(inbox), (message) => drained.push(message)), {
+      disableYield: true
+    })
+    return Effect.andThen(Effect.forkDetach(drain), next)
+  })
+  let taken = false
   const whenDue = withInstance((instance, runtime) =>
     Effect.andThen(awaitUntil(() => instance.handlersFinished && isDue(runtime)), roll)
   )
@@ -59,8 +69,11 @@ export const rollOver = <Message = never>(options: RollOverOptions<Message>): Ro
     // A handler may be waiting for the loop to take its message, so the loop goes on for as long as one runs.
     const mayRoll = (): boolean => instance.handlersFinished && isDue(runtime)
     const hasMessage = (): boolean => Queue.sizeUnsafe(inbox) > 0
-    if (mayRoll()) return roll
-    return hasMessage() ? Queue.take(inbox) : Effect.andThen(awaitUntil(() => hasMessage() || mayRoll()), take)
+    // Each run takes at least one, or a flood of signals that fills every new history would leave them all unread.
+    if (mayRoll() && (taken || !hasMessage())) return roll
+    if (!hasMessage()) return Effect.andThen(awaitUntil(() => hasMessage() || mayRoll()), take)
+    taken = true
+    return Queue.take(inbox)
   })
   const ifDue = withInstance((instance, runtime) =>
     isDue(runtime) ? Effect.andThen(awaitUntil(() => instance.handlersFinished), roll) : Effect.void

@@ -53,7 +53,8 @@ const activityVerbs: Verbs<ActivityTarget<ActivityFields>> = { activity: ["activ
 const localActivityVerbs: Verbs<ActivityTarget<LocalActivityFields>> = { activity: ["activity", callLocalActivity] }
 const childVerbs: Verbs<ZChildWorkflowOptions> = {
   workflow: ["child workflow", (call) => Effect.flatMap(startChild(call), (child) => child.result)],
-  signal: ["child signal", signal]
+  // The yield lets a start that has just been forked go first.
+  signal: ["child signal", (call) => Effect.andThen(Effect.yieldNow, signal(call))]
 }
 const externalVerbs: Verbs<Target> = { signal: ["external signal", signal] }
 const nextRunVerbs: Verbs<ZContinueAsNewOptions> = {

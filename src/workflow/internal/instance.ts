@@ -1,4 +1,4 @@
-import { ensureTemporalFailure, type Headers } from "@temporalio/common"
+import { ApplicationFailure, ensureTemporalFailure, type Headers, TemporalFailure } from "@temporalio/common"
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -8,7 +8,7 @@ import * as Metric from "effect/Metric"
 import * as Result from "effect/Result"
 import * as Scope from "effect/Scope"
 import { type Coded, decodeArgs } from "../../contract/internal/codec.ts"
-import { invalidInput } from "../../contract/internal/failures.ts"
+import { continuingAsNew, invalidInput } from "../../contract/internal/failures.ts"
 import { withIncomingHeaders } from "../../contract/internal/headers.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
@@ -28,6 +28,8 @@ export interface Host {
   readonly settled: Effect.Effect<void>
   /** Runs a query or a validator so that it leaves no trace in the run, such as on its random numbers. */
   isolate<A>(f: () => A): A
+  /** Makes the registry for the run's Metrics. Default: a plain one. */
+  newMetrics?(): Metric.MetricRegistry
   /** The run is over, or a defect has failed its task. */
   end(outcome: Outcome): void
   continueAsNew(next: NextRun): void
@@ -71,6 +73,10 @@ export class Instance {
   private running: Set<Fiber.Fiber<unknown, unknown>> | undefined
   private unfinished = 0
   private cancelled = false
+  /** The error that escaped a signal's handler, and that the run fails with once it has unwound. */
+  private failure: Outcome | undefined
+  /** Whether the next run's input is fixed already, so that a signal can no longer reach it. */
+  private sealed = false
 
   constructor(definition: Definition, host: Host, headers: Headers | undefined) {
     this.definition = definition
@@ -79,7 +85,7 @@ export class Instance {
       Context.add(CurrentInstance, this),
       Context.add(Scope.Scope, this.scope),
       // Effect's default registry is one Map for all runs on the worker.
-      Context.add(Metric.MetricRegistry, new Map())
+      Context.add(Metric.MetricRegistry, host.newMetrics?.() ?? new Map())
     )
   }
 
@@ -90,7 +96,7 @@ export class Instance {
 
   /** Whether the run is unwinding in order to continue as new. */
   get isContinuing(): boolean {
-    return this.next !== undefined && !this.cancelled
+    return this.next !== undefined && !this.cancelled && this.failure === undefined
   }
 
   /** Runs the set-up, then the messages that are waiting, then the workflow method. */
@@ -122,11 +128,12 @@ export class Instance {
   /** Interrupts the run. */
   cancel(): void {
     this.cancelled = true
-    this.root?.interruptUnsafe()
+    this.stop()
   }
 
   /** Unwinds the run, and then continues with what `next` gives. */
   continueAsNew(next: Effect.Effect<NextRun, unknown, WorkflowServices>, afterHandlers: boolean): Effect.Effect<never> {
+    if (this.next === undefined) this.sealed = !afterHandlers
     this.next ??= afterHandlers ? Effect.andThen(this.host.settled, next) : next
     this.root?.interruptUnsafe()
     return Effect.interrupt
@@ -136,20 +143,24 @@ export class Instance {
   signal(message: Message, done: (outcome: Outcome) => void): void {
     const args = this.decode(message)
     if (args._tag === "Failure") {
-      Effect.runForkWith(this.context)(Effect.logWarning(`Dropped a signal. ${args.failure}`))
+      this.warn(`Dropped a signal. ${args.failure}`)
       return done(nothing)
     }
-    this.whenReady(() =>
-      this.handle(
-        message,
-        args.success,
-        (exit) =>
-          done(
-            Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause)
-              ? nothing
-              : outcomeOf(this.method(message), exit)
-          )
+    if (this.sealed && this.isContinuing) {
+      this.warn(
+        `The signal "${message.name}" came too late for the next run's input. Use ZWorkflow.rollOver to carry it`
       )
+    }
+    this.whenReady(() =>
+      this.handle(message, args.success, (exit) => {
+        if (Exit.isSuccess(exit) || Cause.hasInterruptsOnly(exit.cause)) return done(nothing)
+        const outcome = outcomeOf(this.method(message), exit)
+        if (outcome._tag === "Failure" && !(outcome.failure instanceof TemporalFailure)) return done(outcome)
+        // The SDK would fail the run on the spot, with no finalizer run and no saga compensated.
+        this.failure ??= outcome
+        this.stop()
+        done(nothing)
+      })
     )
   }
 
@@ -157,6 +168,10 @@ export class Instance {
   validate(message: Message): Error | undefined {
     const args = this.decode(message)
     if (args._tag === "Failure") return invalidInput(args.failure)
+    // Its handler might wait for the main fiber, which is gone, and so keep the run from ever ending.
+    if (this.isContinuing) {
+      return ApplicationFailure.retryable("The workflow is continuing as new. Send the update again", continuingAsNew)
+    }
     const validate = this.handler(message.key, "validate")
     const exit = validate && this.read(`validator of "${message.name}"`, message, () => validate(...args.success))
     return exit?._tag === "Failure" ? thrownFor(this.method(message), exit.cause) : undefined
@@ -187,6 +202,16 @@ export class Instance {
       return Result.fail(new Error(`The query "${message.name}" came before the workflow's set-up had finished`))
     }
     return outcomeOf(this.method(message), this.read(`query "${message.name}"`, message, () => handle(...args.success)))
+  }
+
+  /** Interrupts the main fiber, and `close` then interrupts the handlers. If `close` is past that, this does it. */
+  private stop(): void {
+    if (this.root?.pollUnsafe() === undefined) this.root?.interruptUnsafe()
+    else for (const fiber of Array.from(this.running ?? [])) fiber.interruptUnsafe()
+  }
+
+  private warn(message: string): void {
+    Effect.runForkWith(this.context)(Effect.logWarning(message))
   }
 
   private method(message: Message): Method {
@@ -238,15 +263,15 @@ export class Instance {
     const { entry } = this.definition.contract
     const interrupted = Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause)
     const closing = Effect.gen({ self: this }, function*() {
-      if (this.cancelled && this.running !== undefined) yield* Fiber.interruptAll([...this.running])
+      if ((this.cancelled || this.failure) && this.running !== undefined) yield* Fiber.interruptAll([...this.running])
       yield* Scope.close(this.scope, exit)
-      return interrupted && !this.cancelled && this.next !== undefined ? yield* this.next : undefined
+      return interrupted && this.isContinuing && this.next !== undefined ? yield* this.next : undefined
     })
     Effect.runForkWith(this.context)(closing).addObserver((closed) => {
       if (closed._tag === "Failure") this.host.end(outcomeOf(entry, closed))
       // A cancellation is not carried to the next run, so one that came in the meantime ends this run instead.
-      else if (closed.value === undefined || this.cancelled) this.host.end(outcomeOf(entry, exit))
-      else this.host.continueAsNew(closed.value)
+      else if (closed.value !== undefined && this.isContinuing) this.host.continueAsNew(closed.value)
+      else this.host.end(((interrupted || Exit.isSuccess(exit)) && this.failure) || outcomeOf(entry, exit))
     })
   }
 }

@@ -5,10 +5,11 @@ import type {
   SearchAttributeUpdatePair,
   TemporalFailure
 } from "@temporalio/common"
-import type { ChildWorkflowOptions, ContinueAsNewOptions, WorkflowInfo } from "@temporalio/workflow"
+import type { ChildWorkflowOptions, ContinueAsNewOptions, StartNexusOperationOptions, WorkflowInfo } from "@temporalio/workflow"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import { millis as wholeMillis } from "../../contract/internal/chain.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 
 /** Something to send, already encoded. */
@@ -32,6 +33,17 @@ export interface StartedChild {
   readonly cancel: Effect.Effect<void>
 }
 
+/** Where a Nexus operation is served, and the SDK's options for it. */
+export interface OperationOptions extends StartNexusOperationOptions {
+  readonly endpoint: string
+  readonly service: string
+}
+
+/** A Nexus operation that has been accepted. Interrupting `result` cancels it. */
+export interface StartedOperation extends Omit<StartedChild, "runId"> {
+  readonly token: string | undefined
+}
+
 /**
  * All that workflow code asks of Temporal, in the SDK's terms: values are encoded, and errors are its failures.
  * Interrupting one of these Effects cancels what it waits for.
@@ -44,6 +56,8 @@ export interface Runtime {
   activity(request: Outgoing<ActivityOptions>): Effect.Effect<unknown, TemporalFailure>
   localActivity(request: Outgoing<LocalActivityOptions>): Effect.Effect<unknown, TemporalFailure>
   startChild(request: Outgoing<ChildWorkflowOptions>): Effect.Effect<StartedChild, TemporalFailure>
+  /** Absent where there is no server to reach a Nexus service through. */
+  startOperation?(request: Outgoing<OperationOptions>): Effect.Effect<StartedOperation, TemporalFailure>
   signal(target: Target, request: Outgoing): Effect.Effect<void, TemporalFailure>
   cancel(target: Target): Effect.Effect<void, TemporalFailure>
   /** A durable timer. `millis` is positive and finite. */
@@ -82,5 +96,5 @@ export const fromRuntime = <A>(f: (runtime: Runtime) => A): Effect.Effect<A, nev
 /** A wait of any length: zero or less only yields, and infinity starts no timer. */
 export const sleep = (millis: number, summary?: string): Effect.Effect<void, never, WorkflowRuntime> => {
   if (millis === Infinity) return Effect.never
-  return millis > 0 ? withRuntime((runtime) => runtime.sleep(Math.ceil(millis), summary)) : Effect.yieldNow
+  return millis > 0 ? withRuntime((runtime) => runtime.sleep(wholeMillis(millis), summary)) : Effect.yieldNow
 }

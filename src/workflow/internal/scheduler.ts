@@ -15,9 +15,24 @@ export class RunScheduler implements Scheduler.Scheduler, Scheduler.SchedulerDis
   /** Whether a flush is running or on its way. */
   private flushing = false
   private fibers = 0
+  /** Fibers up to this number must not run now. */
+  private held = 0
 
-  shouldYield(): boolean {
-    return false
+  shouldYield(fiber: Fiber.Fiber<unknown, unknown>): boolean {
+    return fiber.id <= this.held
+  }
+
+  /**
+   * Starts a message's handler, and makes the fibers that it wakes wait for a task. A Deferred would run them at once,
+   * and they could end the run before the other messages of this activation had been handled.
+   */
+  deliver(f: () => void): void {
+    this.held = this.fibers
+    try {
+      f()
+    } finally {
+      this.held = 0
+    }
   }
 
   makeDispatcher(): this {

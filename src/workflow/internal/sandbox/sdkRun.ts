@@ -15,9 +15,12 @@ import type { Outcome } from "../outcome.ts"
 import { type NextRun, Runtime } from "../runtime.ts"
 import { RunScheduler } from "../scheduler.ts"
 import { activator, intercept } from "./activator.ts"
+import { RunMetrics } from "./metrics.ts"
+import { recallIfTaskFails } from "./outbox.ts"
 import { outbound, SdkRuntime } from "./sdkRuntime.ts"
-import { sharedServices } from "./services.ts"
+import { sharedServices, tracingServices } from "./services.ts"
 import type { Settings } from "./settings.ts"
+import { HandlerSpan } from "./tracing.ts"
 
 const runKey = "ztemporal/run"
 
@@ -59,7 +62,10 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
 const toHandlerResult = (scheduler: RunScheduler, start: (done: (outcome: Outcome) => void) => void): unknown => {
   let outcome: Outcome | undefined
   let done = (early: Outcome): void => void (outcome = early)
-  scheduler.deliver(() => start((result) => done(result)))
+  scheduler.deliver(() => start((result) => {
+recallIfTaskFails(result)
+done(result)
+}))
   if (outcome !== undefined) return Result.getOrThrow(outcome)
   return new Promise((resolve, reject) => done = Result.match({ onSuccess: resolve, onFailure: reject }))
 }
@@ -75,13 +81,14 @@ class SdkRun implements Host {
   private readonly settings: Settings
   private resolve!: (result: unknown) => void
   private reject!: (error: unknown) => void
+  private span: HandlerSpan | undefined
   private delivering = false
   private release: (() => void) | undefined
 
   constructor(settings: Settings) {
     this.settings = settings
     this.runtime = new SdkRuntime(this.scheduler, settings)
-    this.context = sharedServices.pipe(
+    this.context = (settings.tracing ? tracingServices : sharedServices).pipe(
       Context.add(Scheduler.Scheduler, this.scheduler),
       Context.add(Supervisor.Supervisor, this.scheduler),
       Context.add(Runtime, this.runtime)
@@ -117,19 +124,27 @@ class SdkRun implements Host {
     }
   }
 
+  newMetrics(): RunMetrics {
+    return new RunMetrics()
+  }
+
   end(outcome: Outcome): void {
+    recallIfTaskFails(outcome)
+    this.span?.end(outcome)
     if (outcome._tag === "Success") this.resolve(outcome.success)
     else this.reject(outcome.failure)
   }
 
   continueAsNew({ args, headers, name, options }: NextRun): void {
+    this.span?.end()
     this.nextHeaders = headers
     Sdk.makeContinueAsNewFunc({ ...options, workflowType: name })(...args).catch(this.reject)
   }
 
   start(definition: Definition, args: ReadonlyArray<unknown>): Promise<unknown> {
     const result = new Promise((resolve, reject) => [this.resolve, this.reject] = [resolve, reject])
-    const instance = new Instance(definition, this, this.incoming)
+    if (this.settings.tracing) this.span = new HandlerSpan(`RunWorkflow:${Sdk.workflowInfo().workflowType}`, this.incoming)
+    const instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
     Sdk.CancellationScope.current().cancelRequested.catch(() => this.scheduler.enter(() => instance.cancel()))
     for (const [key, method] of Object.entries(definition.contract.methods)) this.register(instance, key, method)
     this.scheduler.enter(() => instance.start(args))
@@ -153,7 +168,7 @@ class SdkRun implements Host {
         : { unfinishedPolicy: HandlerUnfinishedPolicy[method.unfinishedPolicy] })
     }
     if (kind === "query") {
-      const handler = (...args: Array<unknown>): unknown => Result.getOrThrow(instance.query(message(args)))
+      const handler = (...args: Array<unknown>): unknown => Result.getOrThrow(this.answer(instance, message(args)))
       return catchAll
         ? Sdk.setDefaultQueryHandler(handler)
         : Sdk.setHandler(Sdk.defineQuery(method.name), handler, options)
@@ -161,7 +176,7 @@ class SdkRun implements Host {
     if (kind === "signal") {
       // A signal's outcome is never a value.
       const handler = (...args: Array<unknown>): void =>
-        toHandlerResult(this.scheduler, (done) => instance.signal(message(args), done)) as void
+        toHandlerResult(this.scheduler, (done) => instance.signal(...this.traced("HandleSignal", message(args), done))) as void
       return catchAll
         ? Sdk.setDefaultSignalHandler(handler)
         : Sdk.setHandler(Sdk.defineSignal(method.name), handler, options)
@@ -169,7 +184,7 @@ class SdkRun implements Host {
     const handler = (...args: Array<unknown>): unknown =>
       toHandlerResult(
         this.scheduler,
-        (done) => instance.update(message(args), (outcome) => done(this.limited(method, outcome)))
+        (done) => instance.update(...this.traced("HandleUpdate", message(args), (outcome) => done(this.limited(method, outcome))))
       )
     const validator = (...args: Array<unknown>): void => {
       const refusal = instance.validate(message(args))
@@ -177,6 +192,24 @@ class SdkRun implements Host {
     }
     if (catchAll) Sdk.setDefaultUpdateHandler(handler)
     else Sdk.setHandler(Sdk.defineUpdate(method.name), handler, { ...options, validator })
+  }
+
+  /** A message and the receiver of its outcome, with a span between the two if the worker traces. */
+  private traced(verb: string, message: Message, done: (outcome: Outcome) => void): [Message, typeof done] {
+    if (this.span === undefined) return [message, done]
+    const span = new HandlerSpan(`${verb}:${message.name}`, message.headers, this.span)
+    return [{ ...message, headers: span.headers }, (outcome) => {
+      span.end(outcome)
+      done(outcome)
+    }]
+  }
+
+  private answer(instance: Instance, message: Message): Outcome {
+    if (this.span === undefined) return instance.query(message)
+    const span = new HandlerSpan(`HandleQuery:${message.name}`, message.headers, this.span, true)
+    const outcome = instance.query({ ...message, headers: span.headers })
+    span.end(outcome)
+    return outcome
   }
 
   /** An update's result that is too large fails that update, where the SDK would fail the task again and again. */

@@ -3,8 +3,10 @@ import * as Sdk from "@temporalio/workflow"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import { tooLarge } from "../../../contract/internal/failures.ts"
+import { spanIn } from "../../../contract/internal/headers.ts"
+import { toTraceparent } from "../../../contract/internal/trace.ts"
 import { defaultPayloadLimit, payloadSize } from "../../../contract/internal/payloadSize.ts"
-import type { Outgoing, Runtime, StartedChild, Target } from "../runtime.ts"
+import type { OperationOptions, Outgoing, Runtime, StartedChild, StartedOperation, Target } from "../runtime.ts"
 import type { RunScheduler } from "../scheduler.ts"
 import { whenTrue } from "./activator.ts"
 import type { Settings } from "./settings.ts"
@@ -27,6 +29,13 @@ export const outbound: Sdk.WorkflowOutboundCallsInterceptor = {
   scheduleActivity: (input, next) => next(withHeaders(input, input.args)),
   scheduleLocalActivity: (input, next) => next(withHeaders(input, input.args)),
   startChildWorkflowExecution: (input, next) => next(withHeaders(input, input.options.args)),
+  // Nexus headers are plain text that no codec sees, so the trace goes along, and context values do not.
+  startNexusOperation: (input, next) =>
+    next(
+      "traceparent" in input.options
+        ? { ...input, headers: { ...input.headers, traceparent: String(input.options.traceparent) } }
+        : input
+    ),
   signalWorkflow: (input, next) => next(withHeaders(input, input.args))
 }
 
@@ -95,7 +104,9 @@ export class SdkRuntime implements Runtime {
     const start = Effect.suspend(() => {
       const scope = this.scope()
       const starting = scope.run(() => Sdk.startChild(request.name, { ...request.options, args: tagged(request) }))
-      return Effect.map(this.await(starting, scope), (handle): StartedChild => ({
+      // An interruption can come too late to stop the start, and must then wait as it would for a running child.
+      const ended = (): Promise<unknown> => starting.then((handle) => handle.result())
+      return Effect.map(this.await(starting, scope, ended), (handle): StartedChild => ({
         runId: handle.firstExecutionRunId,
         result: Effect.suspend(() => this.await(handle.result(), scope)),
         cancel: Effect.sync(() => scope.cancel())
@@ -107,6 +118,26 @@ export class SdkRuntime implements Runtime {
       this.starting?.delete(id)
       return Deferred.succeed(started, undefined)
     })
+  }
+
+  startOperation(request: Outgoing<OperationOptions>): Effect.Effect<StartedOperation, TemporalFailure> {
+    const { args: [input], headers, name, options: { endpoint, service, ...rest } } = request
+    const span = spanIn(headers)
+    const options = { ...rest, ...span && { traceparent: toTraceparent(span) } }
+    // The SDK's type for an operation has brands that no value carries.
+    const operations = { call: { name } as never }
+    const client = Sdk.createNexusServiceClient({ endpoint, service: { name: service, operations } })
+    const start = Effect.suspend(() => {
+      const scope = this.scope()
+      const starting = scope.run(() => client.startOperation(operations.call, input as never, options))
+      const ended = (): Promise<unknown> => starting.then((handle) => handle.result())
+      return Effect.map(this.await(starting, scope, ended), (handle): StartedOperation => ({
+        token: handle.token,
+        result: Effect.suspend(() => this.await(handle.result(), scope)),
+        cancel: Effect.sync(() => scope.cancel())
+      }))
+    })
+    return this.admit(request, start)
   }
 
   signal(target: Target, request: Outgoing): Effect.Effect<void, TemporalFailure> {
@@ -165,21 +196,20 @@ export class SdkRuntime implements Runtime {
   }
 
   /** Interruption cancels the scope and waits for the promise, which is how a `cancellationType` has its effect. */
-  private await<A>(promise: Promise<A>, scope: Sdk.CancellationScope): Effect.Effect<A, TemporalFailure> {
+  private await<A>(
+    promise: Promise<A>,
+    scope: Sdk.CancellationScope,
+    ended: () => Promise<unknown> = () => promise
+  ): Effect.Effect<A, TemporalFailure> {
     return Effect.callback((resume) => {
-      let wake: (result: Effect.Effect<A, TemporalFailure>) => void = resume
-      let settled = false
-      const settle = (result: Effect.Effect<A, TemporalFailure>): void => {
-        settled = true
-        this.scheduler.enter(() => wake(result))
-      }
+      const settle = (result: Effect.Effect<A, TemporalFailure>): void => this.scheduler.enter(() => resume(result))
       promise.then(
         (value) => settle(Effect.succeed(value)),
         (error) => settle(error instanceof TemporalFailure ? Effect.fail(error) : Effect.die(error))
       )
       return Effect.callback<void>((stopped) => {
-        if (settled) return stopped(Effect.void)
-        wake = () => stopped(Effect.void)
+        const stop = (): void => this.scheduler.enter(() => stopped(Effect.void))
+        ended().then(stop, stop)
         scope.cancel()
       })
     })

@@ -1,4 +1,4 @@
-import { getRandomStream, proxySinks, workflowInfo } from "@temporalio/workflow"
+import { proxySinks, workflowInfo } from "@temporalio/workflow"
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
@@ -7,10 +7,11 @@ import * as Effect from "effect/Effect"
 import * as Formatter from "effect/Formatter"
 import * as Logger from "effect/Logger"
 import * as References from "effect/References"
-import * as Scheduler from "effect/Scheduler"
 import * as Tracer from "effect/Tracer"
+import { outgoingSpan } from "../../../contract/internal/trace.ts"
 import { sleep } from "../runtime.ts"
 import type { LogEntry, Sinks } from "./settings.ts"
+import { exportingTracer, silentTracer } from "./tracing.ts"
 
 const nanos = (): bigint => BigInt(Date.now()) * 1_000_000n
 
@@ -36,24 +37,14 @@ const logger = Logger.make<unknown, void>(({ cause, fiber, logLevel, message }) 
   for (const [key, value] of Object.entries(fiber.getRef(References.CurrentLogAnnotations))) {
     annotations[key] = typeof value === "number" || typeof value === "boolean" ? value : show(value)
   }
+  const span = outgoingSpan(fiber.context)
   sinks.ztemporal.log({
+    span: span && { traceId: span.traceId, spanId: span.spanId, sampled: span.sampled },
     level: logLevel,
     message: (Array.isArray(message) ? message : [message]).map(show),
     cause: cause.reasons.length > 0 ? Cause.pretty(cause) : undefined,
     annotations
   })
-})
-
-/** Effect's own spans draw their ids from `Math.random`, which would move the run's random numbers. */
-const tracer = Tracer.make({
-  span: (options) => {
-    const id = (): string => getRandomStream("ztemporal/spans").uuid4().replaceAll("-", "")
-    let spanId: string | undefined
-    return Object.defineProperties(new Tracer.NativeSpan(options), {
-      spanId: { get: () => spanId ??= id().slice(16) },
-      traceId: { get: () => workflowInfo().firstExecutionRunId.replaceAll("-", "") }
-    })
-  }
 })
 
 /** The services that hold no state, and so serve every run. */
@@ -62,6 +53,8 @@ export const sharedServices: Context.Context<never> = Context.empty().pipe(
   Context.add(Logger.CurrentLoggers, new Set([logger])),
   // The worker filters by level, so that the level is never known in here.
   Context.add(References.MinimumLogLevel, "All"),
-  Context.add(Scheduler.PreventSchedulerYield, true),
-  Context.add(Tracer.Tracer, tracer)
+  Context.add(Tracer.Tracer, silentTracer)
 )
+
+/** The same, for a worker that has a Tracer. */
+export const tracingServices: Context.Context<never> = Context.add(sharedServices, Tracer.Tracer, exportingTracer)
