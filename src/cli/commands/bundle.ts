@@ -1,0 +1,43 @@
+import * as Argument from "effect/cli/Argument"
+import * as Command from "effect/cli/Command"
+import * as Console from "effect/Console"
+import * as Effect from "effect/Effect"
+import { resolve } from "node:path"
+import { build, type ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
+import { CommandError } from "../internal/CommandError.ts"
+import { writeWhole } from "../internal/files.ts"
+import { shown } from "../internal/projectFile.ts"
+import { currentProject, textFlag } from "../internal/root.ts"
+import { bundleFile, bundleOf, hasWorkflows } from "../internal/workflowFiles.ts"
+
+const save = Effect.fnUntraced(function*(file: string, { code, files, workflowTypes }: ZWorkflowBundle) {
+  if (files.some(({ path }) => resolve(path) === resolve(file))) {
+    return yield* new CommandError({ message: `${shown(file)} is a source of the bundle. Choose another output file` })
+  }
+  yield* writeWhole(file, code)
+  yield* Console.log(`${shown(file)} (${Math.ceil(Buffer.byteLength(code) / 1024)} KiB): ${workflowTypes.join(", ")}`)
+})
+
+/** `ztemporal bundle`. */
+export const bundle = Command.make(
+  "bundle",
+  {
+    files: Argument.String("file").pipe(
+      Argument.withDescription("Workflow files to bundle, in place of the project's"),
+      Argument.variadic()
+    ),
+    out: textFlag("out", "Where to write the bundle of those files")
+  },
+  Effect.fnUntraced(function*({ files, out }) {
+    if (files.length > 0 && out !== undefined) return yield* save(out, yield* build(files))
+    if (files.length > 0 || out !== undefined) {
+      return yield* new CommandError({ message: "Give workflow files and --out together, or neither" })
+    }
+    const project = yield* currentProject
+    const workers = project.workers?.filter(hasWorkflows) ?? []
+    if (workers.length === 0) {
+      return yield* new CommandError({ message: `${shown(project.file)}: no worker has workflows` })
+    }
+    for (const worker of workers) yield* save(bundleFile(project, worker), yield* bundleOf(project, worker))
+  })
+).pipe(Command.withDescription("Build workflows ahead of time, so that a production worker loads no bundler"))

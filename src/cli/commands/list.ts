@@ -1,0 +1,64 @@
+import * as Command from "effect/cli/Command"
+import * as Console from "effect/Console"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import type { Method, PayloadSchema } from "../../contract/Method.ts"
+import { loadContracts } from "../internal/modules.ts"
+import { currentProject, switchFlag } from "../internal/root.ts"
+import { render } from "../internal/shape.ts"
+import { entryOf } from "../internal/snapshot.ts"
+
+const describe = (method: Method, indent: string): string => {
+  const { args, errors = [], result } = entryOf("", method)
+  return [
+    `${method.kind} ${method.name}(${args?.map(render).join(", ") ?? "...any"})${result ? `: ${render(result)}` : ""}`,
+    ...method.description === undefined ? [] : [`    ${method.description}`],
+    ...errors.map((error) => `    fails with ${render(error)}`)
+  ].map((line) => indent + line).join("\n")
+}
+
+const jsonSchema = (schema: PayloadSchema): object => {
+  const { definitions, schema: root } = Schema.toJsonSchemaDocument(schema)
+  return { ...root, ...Object.keys(definitions).length > 0 && { $defs: definitions } }
+}
+
+const toJson = ({ args, description, error, kind, name, retryable, success }: Method): object => ({
+  kind,
+  name,
+  description,
+  args: args?.map(jsonSchema),
+  success: success && jsonSchema(success),
+  error: error && jsonSchema(error),
+  retryable: retryable && jsonSchema(retryable)
+})
+
+/** `ztemporal list`. */
+export const list = Command.make(
+  "list",
+  { json: switchFlag("json", "Print JSON, with a JSON Schema for each value") },
+  Effect.fnUntraced(function*({ json }) {
+    const contracts = yield* loadContracts(yield* currentProject)
+    const workflows = contracts.workflows.map(({ entry, methods }) => ({
+      entry,
+      messages: Object.values(methods).filter((method) => method !== entry)
+    }))
+    if (json) {
+      const all = {
+        workflows: workflows.map(({ entry, messages }) => ({ ...toJson(entry), messages: messages.map(toJson) })),
+        activities: contracts.activities.flatMap(({ methods, name }) =>
+          Object.values(methods).map((method) => ({ interface: name, ...toJson(method) }))
+        )
+      }
+      return yield* Console.log(JSON.stringify(all, undefined, 2))
+    }
+    const blocks = [
+      ...workflows.map((
+        { entry, messages }
+      ) => [describe(entry, ""), ...messages.map((method) => describe(method, "  "))]),
+      ...contracts.activities.map((
+        { methods, name }
+      ) => [name, ...Object.values(methods).map((method) => describe(method, "  "))])
+    ]
+    yield* Console.log(blocks.map((lines) => lines.join("\n")).join("\n\n"))
+  })
+).pipe(Command.withDescription("Show the workflows, messages and activities, with their Schemas"))

@@ -1,0 +1,70 @@
+import * as Argument from "effect/cli/Argument"
+import * as Command from "effect/cli/Command"
+import * as Console from "effect/Console"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Stream from "effect/Stream"
+import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
+import type { ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
+import { fromQuery, type LoadedHistory, readHistories } from "../../testing/ZWorkflowHistoryLoader.ts"
+import { replayWorkflowExecutions, report } from "../../testing/ZWorkflowReplayer.ts"
+import { CommandError } from "../internal/CommandError.ts"
+import { optionalLayer } from "../internal/modules.ts"
+import { shown } from "../internal/projectFile.ts"
+import { connection, connectionFlags, currentProject, switchFlag, textFlag } from "../internal/root.ts"
+import { bundleOf, hasWorkflows } from "../internal/workflowFiles.ts"
+
+interface Code {
+  readonly taskQueue: string
+  readonly bundle: ZWorkflowBundle
+}
+
+// A file may come from a test or another environment, whose queues have other names.
+const codeFor = ({ history }: LoadedHistory, all: ReadonlyArray<Code>): Code | undefined => {
+  const start = history.events?.[0]?.workflowExecutionStartedEventAttributes
+  return all.find(({ taskQueue }) => taskQueue === start?.taskQueue?.name)
+    ?? all.find(({ bundle }) => bundle.workflowTypes.includes(start?.workflowType?.name ?? "")) ?? all[0]
+}
+
+/** `ztemporal replay`. */
+export const replay = Command.make(
+  "replay",
+  {
+    paths: Argument.String("history").pipe(
+      Argument.withDescription("History files, or folders of them"),
+      Argument.variadic()
+    ),
+    query: textFlag("query", "Replay the server's runs on the project's queues that match this visibility query"),
+    open: switchFlag("open", "Replay the server's open runs on the project's queues"),
+    target: { ...connectionFlags, dev: switchFlag("dev", "Use the server of `worker --dev`") }
+  },
+  Effect.fnUntraced(function*({ open, paths, query, target }) {
+    const conditions = [...query?.trim() ? [`(${query})`] : [], ...open ? [`ExecutionStatus = "Running"`] : []]
+    if (paths.length + conditions.length === 0) {
+      return yield* new CommandError({ message: "Say what to replay: history files or folders, --open, or --query" })
+    }
+    const project = yield* currentProject
+    const all = yield* Effect.forEach(
+      project.workers?.filter(hasWorkflows) ?? [],
+      (worker) => Effect.map(bundleOf(project, worker), (bundle): Code => ({ taskQueue: worker.taskQueue, bundle }))
+    )
+    if (all.length === 0) return yield* new CommandError({ message: `${shown(project.file)}: no worker has workflows` })
+
+    const files = yield* Stream.runCollect(readHistories(...paths))
+    const live = ({ taskQueue }: Code): Stream.Stream<LoadedHistory, unknown> =>
+      conditions.length === 0 ? Stream.empty : Stream.provide(
+        fromQuery([...conditions, `TaskQueue = ${JSON.stringify(taskQueue)}`].join(" AND ")),
+        Layer.provide(ZWorkflowClient.layer, connection(project, target))
+      )
+    const results = yield* Effect.forEach(all, (code) =>
+      replayWorkflowExecutions(
+        code.bundle,
+        Stream.concat(Stream.fromIterable(files.filter((file) => codeFor(file, all) === code)), live(code))
+      )).pipe(Effect.provide(optionalLayer(project, "payloads")))
+
+    const allErrors = results.flatMap((result) => result.allErrors)
+    const replayed = results.reduce((sum, result) => sum + result.replayed, 0)
+    const message = report({ allErrors, hadAnyError: allErrors.length > 0, replayed })
+    yield* allErrors.length > 0 ? new CommandError({ message }) : Console.log(message)
+  })
+).pipe(Command.withDescription("Check the current code against history files or the server's runs"))

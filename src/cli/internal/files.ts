@@ -1,0 +1,16 @@
+import * as Effect from "effect/Effect"
+import { mkdir, rename, rm, writeFile } from "node:fs/promises"
+import { dirname } from "node:path"
+import { CommandError } from "./CommandError.ts"
+import { shown } from "./projectFile.ts"
+
+/** Writes a file whole or not at all. */
+export const writeWhole = (file: string, text: string): Effect.Effect<void, CommandError> =>
+  Effect.tryPromise({
+    try: async () => {
+      const part = `${file}.${process.pid}.part`
+      await mkdir(dirname(file), { recursive: true })
+      await writeFile(part, text).then(() => rename(part, file)).finally(() => rm(part, { force: true }))
+    },
+    catch: (error) => new CommandError({ message: `${shown(file)} cannot be written: ${error}` })
+  })

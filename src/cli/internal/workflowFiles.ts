@@ -1,0 +1,43 @@
+import * as Effect from "effect/Effect"
+import { join } from "node:path"
+import type { BundleError } from "../../layers/WorkerErrors.ts"
+import { build, type BundleOptions, type ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
+import type { CommandError } from "./CommandError.ts"
+import { existing } from "./modules.ts"
+import { modulesAt, pathIn, type Project, type WorkerEntry } from "./projectFile.ts"
+
+/** How messages name one of a worker's keys. */
+export const keyOf = (project: Project, worker: WorkerEntry, key: string): string =>
+  `workers[${project.workers?.indexOf(worker)}].${key}`
+
+/** Whether a worker runs workflows. */
+export const hasWorkflows = ({ workflows = [] }: WorkerEntry): boolean => workflows.length > 0
+
+/** Where `bundle` puts a worker's workflows. */
+export const bundleFile = (project: Project, { taskQueue }: WorkerEntry): string =>
+  join(pathIn(project, project.bundles ?? "dist/workflows"), `${encodeURIComponent(taskQueue)}.js`)
+
+/** A worker's workflow files, and how to bundle them. */
+export const workflowSources = Effect.fnUntraced(function*(
+  project: Project,
+  worker: WorkerEntry
+): Effect.fn.Return<{ readonly files: Array<string>; readonly options: BundleOptions }, CommandError> {
+  const paths = (key: string, value: WorkerEntry["workflows"]) =>
+    Effect.forEach(modulesAt(project, keyOf(project, worker, key), value), existing)
+  const { ignoreModules, interceptorModules, preloadModules } = worker.bundlerOptions ?? {}
+  return {
+    files: yield* paths("workflows", worker.workflows),
+    options: {
+      ignoreModules,
+      preloadModules: preloadModules?.map((name) => name.startsWith(".") ? pathIn(project, name) : name),
+      interceptorModules: yield* paths("bundlerOptions.interceptorModules", interceptorModules)
+    }
+  }
+})
+
+/** Bundles a worker's workflows. */
+export const bundleOf = (
+  project: Project,
+  worker: WorkerEntry
+): Effect.Effect<ZWorkflowBundle, CommandError | BundleError> =>
+  Effect.flatMap(workflowSources(project, worker), ({ files, options }) => build(files, options))

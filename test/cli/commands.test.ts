@@ -1,0 +1,180 @@
+import { Effect } from "effect"
+import { execFile, execFileSync, spawn } from "node:child_process"
+import { once } from "node:events"
+import * as fs from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import { promisify } from "node:util"
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest"
+import { freePort } from "../../src/layers/internal/embeddedServer.ts"
+import { address, eventually, unique } from "../support/server.ts"
+
+const repository = join(import.meta.dirname, "../..")
+const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "ztemporal-cli-")))
+const installed = join(root, "node_modules/ztemporal")
+const bin = join(installed, "dist/cli/bin.js")
+afterAll(() => fs.rmSync(root, { recursive: true }))
+
+// The package as a user has it: compiled, in node_modules, and run with no flags.
+beforeAll(() => {
+  fs.mkdirSync(installed, { recursive: true })
+  for (const name of fs.readdirSync(join(repository, "node_modules")).filter((name) => name !== "ztemporal")) {
+    fs.symlinkSync(join(repository, "node_modules", name), join(root, "node_modules", name))
+  }
+  fs.copyFileSync(join(repository, "package.json"), join(installed, "package.json"))
+  const flags = [
+    "--noCheck",
+    "--declaration",
+    "false",
+    "--declarationMap",
+    "false",
+    "--outDir",
+    join(installed, "dist")
+  ]
+  execFileSync(join(repository, "node_modules/.bin/tsc"), ["-p", "tsconfig.build.json", ...flags], { cwd: repository })
+})
+
+const project = (type = "module") => {
+  const queue = unique("cli")
+  const cwd = join(root, queue)
+  fs.cpSync(join(import.meta.dirname, "project"), cwd, { recursive: true })
+  fs.writeFileSync(join(cwd, "package.json"), JSON.stringify({ type }))
+  const edit = (file, from, to) => {
+    const text = fs.readFileSync(join(cwd, file), "utf8")
+    expect(text).toContain(from)
+    fs.writeFileSync(join(cwd, file), text.replaceAll(from, to))
+  }
+  for (const file of ["ztemporal.yaml", "src/schedules.ts"]) edit(file, "QUEUE", queue)
+  const env = {
+    ...process.env,
+    NO_COLOR: "1",
+    TEMPORAL_ADDRESS: address(),
+    ZTEMPORAL_ENCRYPTION_KEYS: `one:${Buffer.alloc(32, 7).toString("base64")}`
+  }
+  const cli = (...args) =>
+    promisify(execFile)(process.execPath, [bin, ...args], { cwd, env }).then(
+      (done) => ({ code: 0, ...done }),
+      (failed) => failed
+    )
+  const start = (...args) => {
+    const child = spawn(process.execPath, [bin, ...args], { cwd, env, detached: true })
+    onTestFinished(() => void child.kill("SIGKILL"))
+    let output = ""
+    for (const stream of [child.stdout, child.stderr]) stream.on("data", (data) => output += data)
+    const printed = (text) =>
+      eventually(Effect.sync(() => output), (all) => all.includes(text) || child.exitCode !== null).pipe(
+        Effect.map((all) => {
+          expect(all).toContain(text)
+          output = all.slice(all.indexOf(text) + text.length)
+        }),
+        Effect.runPromise
+      )
+    const interrupt = () => (process.kill(-child.pid, "SIGINT"), once(child, "close"))
+    return { printed, interrupt }
+  }
+  return { cli, cwd, edit, queue, start }
+}
+
+const failed = (text) => ({ code: 1, stderr: expect.stringContaining(text) })
+
+test("list and schedules describe a TypeScript project, a CommonJS one too", async () => {
+  const { cli, queue } = project()
+  expect((await project("commonjs").cli("list")).stdout).toBe(
+    `workflow Welcome({ who: string, loud?: boolean }): string
+    Greets one person
+    fails with { _tag: "UnknownName", who: string }
+  signal wave()
+
+Greeter
+  activity greet(string): string
+      fails with { _tag: "UnknownName", who: string }
+`
+  )
+  expect(JSON.parse((await cli("list", "--json")).stdout).workflows[0].args[0].required).toEqual(["who"])
+  expect((await cli("schedules", "--count", "2")).stdout)
+    .toMatch(new RegExp(`^leap-${queue} starts Welcome\n  .*February.*\n(  \\d{4}-02-29T09:30:00.000Z\n){2}$`))
+})
+
+test("check keeps a snapshot, and refuses a breaking change until it is forced", async () => {
+  const { cli, edit } = project()
+  expect(await cli("check")).toMatchObject(failed("There is no ztemporal.snapshot.json yet"))
+  expect((await cli("check", "--update")).code).toBe(0)
+  edit("src/contracts.ts", "wave: signalMethod()", "wave: signalMethod(), nod: signalMethod()")
+  expect(await cli("check")).toMatchObject(failed("The changes are compatible"))
+  edit("src/contracts.ts", "Schema.optionalKey(Schema.Boolean)", "Schema.Boolean")
+  expect(await cli("check", "--update"))
+    .toMatchObject(failed("workflow Welcome: input.loud: new code could not read old values: it is required"))
+  expect((await cli("check", "--force")).code).toBe(0)
+  expect(await cli("check")).toMatchObject({ code: 0, stdout: "The contracts match ztemporal.snapshot.json.\n" })
+})
+
+test("a bundle serves a worker with no workflow source; run checks its input; replay finds a change", async () => {
+  const { cli, cwd, edit, queue, start } = project()
+  expect((await cli("bundle")).stdout).toMatch(new RegExp(`^dist/workflows/${queue}.js \\(\\d+ KiB\\): Welcome\n$`))
+  fs.renameSync(join(cwd, "src/workflows.ts"), join(cwd, "aside"))
+  const worker = start("worker", "--prebuilt")
+  await worker.printed(`Polling ${queue} at ${address()}`)
+  fs.renameSync(join(cwd, "aside"), join(cwd, "src/workflows.ts"))
+
+  fs.writeFileSync(join(cwd, "ada.json"), `\uFEFF{"who": "Ada"}`, "utf16le")
+  expect((await cli("run", "Welcome", "@ada.json", "--id", queue)).stdout).toBe(`"Hello, Ada!"\n`)
+  expect(await cli("run", "Welcome", `{"who": ""}`)).toMatchObject(
+    failed(`failed with {"_tag":"UnknownName","who":""}`)
+  )
+  expect((await cli("run", "Welcome", `{"who": 1, "luod": true}`)).stderr).toMatch(
+    /^Invalid input(?=.*luod)(?=.*\["who"\])/s
+  )
+  await worker.interrupt()
+
+  const temporal = (...args) => execFileSync("temporal", [...args, "--address", address(), "-o", "json"]).toString()
+  expect(temporal("schedule", "describe", "-s", `leap-${queue}`)).toContain("Welcome")
+  temporal("schedule", "delete", "-s", `leap-${queue}`)
+  const history = temporal("workflow", "show", "-w", queue)
+  expect(history).toContain("grüße")
+  expect(history).not.toContain("Hello, Ada")
+  fs.writeFileSync(join(cwd, "history.json"), history)
+  expect((await cli("replay", "history.json", "--query", `WorkflowId = "${queue}"`)).stdout).toBe(
+    "Replayed 2 runs: none would break.\n"
+  )
+  edit("src/workflows.ts", "greeter.greet(who)", `Effect.delay(greeter.greet(who), "1 second")`)
+  expect(await cli("replay", "history.json")).toMatchObject(failed("breaks at event 5, ActivityTaskScheduled"))
+})
+
+test("a module that is missing, or has two Layers to choose from, is named with its key", async () => {
+  const { cli, edit } = project()
+  edit("ztemporal.yaml", "#GreeterLayer", "")
+  edit("ztemporal.yaml", "src/contracts.ts", "src/contract.ts")
+  expect(await cli("worker"))
+    .toMatchObject(
+      failed("ztemporal.yaml: workers[0].activities: src/activities.ts exports GreeterLayer, SilentGreeter")
+    )
+  expect(await cli("list")).toMatchObject(failed("ztemporal.yaml: contracts: src/contract.ts does not exist"))
+})
+
+test("without its peer packages, the command says what to install", async () => {
+  const lonely = join(fs.mkdtempSync(join(tmpdir(), "ztemporal-bin-")), "bin.mjs")
+  onTestFinished(() => fs.rmSync(join(lonely, ".."), { recursive: true }))
+  fs.copyFileSync(bin, lonely)
+  await expect(promisify(execFile)(process.execPath, [lonely])).rejects.toMatchObject(
+    failed("@effect/platform-node@^4")
+  )
+})
+
+test("worker --dev reloads on a change, outlasts broken code, and leaves nothing running", async () => {
+  const { cli, cwd, edit, queue, start } = project()
+  const [port, uiPort] = await Effect.runPromise(Effect.all([freePort(), freePort()]))
+  edit("ztemporal.yaml", "workers:", `dev: { port: ${port}, uiPort: ${uiPort} }\nworkers:`)
+  const dev = start("worker", "--dev")
+  await dev.printed(`Polling ${queue} at 127.0.0.1:${port}`)
+  edit("src/workflows.ts", "${greeting}!", "${greeting}?")
+  edit("src/services.ts", `"Hello")`, `"Hi"`)
+  await dev.printed("Waiting for a change")
+  edit("src/services.ts", `"Hi"`, `"Hi")`)
+  await dev.printed("Polling")
+  expect((await cli("run", "--dev", "Welcome", `{"who": "Ada"}`)).stdout).toBe(`"Hi, Ada?"\n`)
+  edit("ztemporal.yaml", queue, `${queue}-renamed`)
+  await dev.printed(`Polling ${queue}-renamed`)
+  await dev.interrupt()
+  const left = execFileSync("ps", ["-Awwo", "args"], { maxBuffer: 1e8 }).toString().split("\n")
+  expect(left.filter((line) => line.includes(cwd) || line.includes(`--port=${port}`))).toEqual([])
+})

@@ -1,0 +1,3 @@
+import { ZPayloadCodec } from "ztemporal"
+
+export default ZPayloadCodec.layerEncryptionConfig
