@@ -1,0 +1,104 @@
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Stream from "effect/Stream"
+import { mkdir, readdir, readFile, stat, writeFile } from "node:fs/promises"
+import { dirname, join } from "node:path"
+import { fileURLToPath } from "node:url"
+import { ZWorkflowClient, type ZWorkflowExecutionHistory } from "../client/ZWorkflowClient.ts"
+import type { ServiceError } from "../contract/ClientErrors.ts"
+import { messageChain } from "../contract/internal/failures.ts"
+import { checked, eventsIn, textOf } from "./internal/historyJson.ts"
+import { HistoryError } from "./ReplayErrors.ts"
+
+/** A run's history, and what is known of where it came from. */
+export interface LoadedHistory {
+  readonly history: ZWorkflowExecutionHistory
+  /** Default: the id in the first event. Old servers do not record it there. */
+  readonly workflowId?: string | undefined
+  readonly runId?: string | undefined
+  readonly file?: string | undefined
+}
+
+const protoUtils = Effect.promise(() => import("@temporalio/common/proto-utils"))
+
+const pathOf = (file: string | URL): string => typeof file === "string" ? file : fileURLToPath(file)
+
+const onDisk = <A>(source: string, read: () => Promise<A>): Effect.Effect<A, HistoryError> =>
+  Effect.tryPromise({
+    try: read,
+    catch: (cause) =>
+      new HistoryError({
+        source,
+        reason: Predicate.hasProperty(cause, "code") && cause.code === "ENOENT" ? "NotFound" : "Unreadable",
+        message: `Cannot read ${source}: ${messageChain(cause)}`,
+        cause
+      })
+  })
+
+/** A history from its JSON, as text or parsed. `source` names it in an error. */
+export const fromJson = (json: unknown, source = "The JSON"): Effect.Effect<ZWorkflowExecutionHistory, HistoryError> =>
+  Effect.flatMap(protoUtils, ({ historyFromJSON }) =>
+    Effect.try({
+      try: () =>
+        checked(historyFromJSON({ events: eventsIn(typeof json === "string" ? JSON.parse(json.trim()) : json) })),
+      catch: (cause) =>
+        new HistoryError({
+          source,
+          reason: "NotAHistory",
+          message: `${source} is not a workflow history: ${messageChain(cause)}. ` +
+            `Export one with "temporal workflow show --workflow-id ID --output json"`,
+          cause
+        })
+    }))
+
+/** The history in a file, as Temporal's CLI or UI exports it. */
+export const readHistory = (file: string | URL): Effect.Effect<LoadedHistory, HistoryError> =>
+  Effect.gen(function*() {
+    const path = pathOf(file)
+    return { history: yield* fromJson(textOf(yield* onDisk(path, () => readFile(path))), path), file: path }
+  })
+
+const filesIn = Effect.fnUntraced(function*(path: string): Effect.fn.Return<Array<string>, HistoryError> {
+  if (!(yield* onDisk(path, () => stat(path))).isDirectory()) return [path]
+  const names = (yield* onDisk(path, () => readdir(path, { recursive: true })))
+    .filter((name) => /\.json$/i.test(name) && !/(^|[\\/])\./.test(name))
+  if (names.length > 0) return names.sort().map((name) => join(path, name))
+  return yield* new HistoryError({ source: path, reason: "NotFound", message: `${path} holds no .json file` })
+})
+
+/** The histories in files and folders. A folder gives its `.json` files at any depth, and must have one. */
+export const readHistories = (...paths: ReadonlyArray<string | URL>): Stream.Stream<LoadedHistory, HistoryError> =>
+  Stream.fromIterable(paths).pipe(
+    Stream.flatMap((path) => Stream.fromIterableEffect(filesIn(pathOf(path)))),
+    Stream.mapEffect((file) => readHistory(file))
+  )
+
+/** The histories of the runs that match a visibility query, such as `ExecutionStatus = "Running"`. */
+export const fromQuery = (query?: string): Stream.Stream<LoadedHistory, ServiceError, ZWorkflowClient> =>
+  Stream.unwrap(Effect.map(ZWorkflowClient, (client) =>
+    client.streamExecutions(query).pipe(
+      Stream.mapEffect(({ runId, workflowId }) =>
+        client.fetchHistory(workflowId, runId).pipe(
+          Effect.map((history): Array<LoadedHistory> => [{ history, workflowId, runId }]),
+          // The index still lists a run for a moment after it has been deleted.
+          Effect.catchTag("WorkflowNotFoundError", () => Effect.succeed([]))
+        ), { concurrency: 4 }),
+      Stream.flattenIterable
+    )))
+
+/** Saves a history in the CLI's format, and makes its folder. */
+export const writeHistory = (
+  file: string | URL,
+  history: ZWorkflowExecutionHistory
+): Effect.Effect<void, HistoryError> =>
+  Effect.flatMap(protoUtils, ({ historyToJSON }) => {
+    const source = pathOf(file)
+    return Effect.tryPromise({
+      try: async () => {
+        await mkdir(dirname(source), { recursive: true })
+        await writeFile(source, `${historyToJSON(history)}\n`)
+      },
+      catch: (cause) =>
+        new HistoryError({ source, reason: "Unwritable", message: `Cannot write ${source}: ${messageChain(cause)}` })
+    })
+  })
