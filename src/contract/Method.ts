@@ -8,7 +8,7 @@ export type PayloadSchema<A = unknown> = Schema.ConstraintCodec<A, unknown>
 export type ErrorSchema = PayloadSchema<{ readonly _tag: string }>
 
 /** What a method of an interface is to Temporal. */
-export type MethodKind = "workflow" | "signal" | "query" | "update" | "activity"
+export type MethodKind = "workflow" | "signal" | "query" | "update" | "activity" | "operation"
 
 /** One method of an interface: its arguments `Args`, its result `A` and its declared errors `E`. */
 export interface Method<
@@ -143,6 +143,15 @@ export const activityMethod = <
   options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R> & Heartbeating
 ): Method<"activity", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]> => make("activity", options)
 
+/** One operation of a Nexus service. It takes one argument at most. */
+export const nexusMethod = <
+  I extends PayloadSchema = never,
+  A extends PayloadSchema = Schema.Void,
+  E extends ErrorSchema = never
+>(
+  options?: Omit<Named<I, []>, "args"> & Returning<A> & Failing<E>
+): Method<"operation", ArgsOf<I, []>, A["Type"], E["Type"]> => make("operation", options)
+
 /** A method that takes a name, then plain JSON arguments. */
 export type CatchAllMethod<Kind extends MethodKind> = Method<
   Kind,
@@ -152,7 +161,9 @@ export type CatchAllMethod<Kind extends MethodKind> = Method<
 >
 
 /** Stands for every signal, query, update or activity that the interface does not declare, on both sides of the wire. */
-export const catchAllMethod = <Kind extends Exclude<MethodKind, "workflow">>(kind: Kind): CatchAllMethod<Kind> => ({
+export const catchAllMethod = <Kind extends Exclude<MethodKind, "workflow" | "operation">>(
+  kind: Kind
+): CatchAllMethod<Kind> => ({
   kind,
   name: "",
   args: undefined,

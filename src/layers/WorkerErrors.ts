@@ -7,9 +7,15 @@ export class BundleError extends Schema.TaggedError<BundleError>()("BundleError"
   ...causedBy
 }) {}
 
-/** A worker could not start, or died. */
+/** A worker could not start, died, or did not stop within its `shutdownForceTime`. */
 export class WorkerError extends Schema.TaggedError<WorkerError>()("WorkerError", {
   taskQueue: Schema.String,
-  reason: Schema.Literals(["InvalidSetUp", "StartFailed", "Died"]),
+  reason: Schema.Literals(["InvalidSetUp", "StartFailed", "Died", "ShutdownTimedOut"]),
+  ...causedBy
+}) {}
+
+/** A readiness check did not pass. */
+export class NotReadyError extends Schema.TaggedError<NotReadyError>()("NotReadyError", {
+  reason: Schema.Literals(["NoWorker", "WorkerNotRunning", "NotConnected"]),
   ...causedBy
 }) {}

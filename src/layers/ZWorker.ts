@@ -7,10 +7,13 @@ import type { ZWorkflowServiceStubs } from "../client/internal/serviceStubs.ts"
 import type { ActivityImplementation, ActivityInterface, ActivityMethods } from "../contract/ActivityInterface.ts"
 import type { ConnectionError } from "../contract/ConnectionError.ts"
 import { type Implementation, implementationKey, implementationsIn } from "../contract/internal/implementation.ts"
+import type { NexusInterface, NexusMethods } from "../contract/NexusInterface.ts"
+import { type AnyHandlers, serve } from "./internal/nexusService.ts"
 import { hostSessions } from "./internal/sessions.ts"
 import { addStep, stepsOf } from "./internal/workerDescription.ts"
 import { startWorker } from "./internal/workerPlan.ts"
 import { type BundleError, WorkerError } from "./WorkerErrors.ts"
+import type * as ZNexus from "./ZNexus.ts"
 import type { ZWorkerOptions } from "./ZWorkerOptions.ts"
 
 /** The description of a worker, which may fail to start with `E`, and needs the services `R`. */
@@ -58,6 +61,21 @@ export const addActivityImplementationService = <Name extends string, M extends 
 export const addPlainActivities = (activities: Readonly<Record<string, (...args: never) => Promise<unknown>>>): Add =>
   addStep((plan) => Effect.sync(() => plan.plainActivities.push(...Object.entries(activities))))
 
+type ServicesOf<H> = {
+  [K in keyof H]: H[K] extends (...args: never) => Effect.Effect<unknown, unknown, infer R> ? R : never
+}[keyof H]
+
+/** Serves a Nexus service, from its handlers or from an Effect that builds them. The worker requires what they do. */
+export const addNexusService = <M extends NexusMethods, H extends ZNexus.Handlers<M>, E = never, R = never>(
+  contract: NexusInterface<string, M>,
+  handlers: H | Effect.Effect<H, E, R>
+): Add<E, Exclude<R | ServicesOf<H>, Scope.Scope>> => {
+  // The signature has checked the handlers against the contract, and passes on what they need.
+  const untyped = handlers as unknown as AnyHandlers
+  const build = (Effect.isEffect(untyped) ? untyped : Effect.succeed(untyped)) as Effect.Effect<AnyHandlers, E>
+  return addStep<E>((plan) => Effect.flatMap(build, (built) => serve(plan, contract, built)))
+}
+
 /** How a worker hosts sessions. */
 export interface SessionOptions {
   /** How many sessions it has open at most. Default: 1,000. */
@@ -67,7 +85,9 @@ export interface SessionOptions {
 /** Lets workflows pin activities to this worker, with `ZSession`. */
 export const enableSessions = ({ maxConcurrentSessions = 1000 }: SessionOptions = {}): Add =>
   addStep((plan) =>
-    Effect.sync(() => plan.afterStart.push(({ options }) => hostSessions(plan, options.identity, maxConcurrentSessions)))
+    Effect.sync(() =>
+      plan.afterStart.push(({ options }) => hostSessions(plan, options.identity, maxConcurrentSessions))
+    )
   )
 
 /** A Layer that runs the worker. Releasing it drains the worker first. If the worker dies, the program fails. */

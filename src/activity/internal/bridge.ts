@@ -86,7 +86,9 @@ const traced = <A, R>(effect: Effect.Effect<A, unknown, R>, { info }: SdkContext
   const handedOver = Effect.matchCauseEffect(effect, {
     onSuccess: (value) => Effect.succeed<Effect.Effect<A, unknown>>(Effect.succeed(value)),
     onFailure: (cause) =>
-      Cause.squash(cause) instanceof CompleteAsyncError ? Effect.succeed(Effect.failCause(cause)) : Effect.failCause(cause)
+      Cause.squash(cause) instanceof CompleteAsyncError
+        ? Effect.succeed(Effect.failCause(cause))
+        : Effect.failCause(cause)
   })
   return Effect.flatten(withServerSpan(handedOver, `RunActivity:${activityType}`, attributes))
 }

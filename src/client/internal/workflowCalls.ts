@@ -10,6 +10,7 @@ import type { ZWorkflowOptions } from "../../contract/ZWorkflowOptions.ts"
 import type { SendError, StartError, UpdateOptions, ZWorkflowUpdateHandle } from "../WorkflowCalls.ts"
 import { alreadyStarted, notFound, queryFailed, updateFailed, workflowFailed } from "./errors.ts"
 import { argsOf, type Gateway, request, resultOf } from "./gateway.ts"
+import { clientSpan } from "./spans.ts"
 
 /** What a client's workflow stub knows. */
 export interface WorkflowTarget {
@@ -39,7 +40,7 @@ export const start = (call: WorkflowCallData): Effect.Effect<ZWorkflowExecution,
     request(call.target.gateway, async (sdk) => {
       const handle = await sdk.workflow.start(call.name, { ...startOptions(call.target), args })
       return { workflowId: handle.workflowId, runId: handle.firstExecutionRunId }
-    }, alreadyStarted))
+    }, alreadyStarted).pipe(clientSpan("StartWorkflow", call)))
 
 /** Waits for a run's result. */
 export const result = (target: WorkflowTarget): Untyped => {
@@ -57,7 +58,10 @@ const signal = (call: WorkflowCallData): Effect.Effect<void, SendError> => {
   const { name, target } = call
   return Effect.flatMap(
     argsOf(target.gateway, call),
-    (args) => request(target.gateway, (sdk) => handleOf(sdk, target).signal(name, ...args), notFound(target.workflowId))
+    (args) =>
+      request(target.gateway, (sdk) => handleOf(sdk, target).signal(name, ...args), notFound(target.workflowId)).pipe(
+        clientSpan("SignalWorkflow", call)
+      )
   )
 }
 
@@ -65,7 +69,11 @@ const query = (call: WorkflowCallData): Untyped => {
   const { method, name, target } = call
   const known = [queryFailed(name, target.workflowId), notFound(target.workflowId)] as const
   return argsOf(target.gateway, call).pipe(
-    Effect.flatMap((args) => request(target.gateway, (sdk) => handleOf(sdk, target).query(name, ...args), ...known)),
+    Effect.flatMap((args) =>
+      request(target.gateway, (sdk) => handleOf(sdk, target).query(name, ...args), ...known).pipe(
+        clientSpan("QueryWorkflow", call)
+      )
+    ),
     Effect.flatMap(resultOf(method))
   )
 }
@@ -87,7 +95,7 @@ export const update = (call: WorkflowCallData, options: UpdateOptions = {}): Unt
         target.gateway,
         (sdk) => handleOf(sdk, target).executeUpdate(name, { args: spread(args), ...idOf(options) }),
         ...updateErrors(call)
-      )
+      ).pipe(clientSpan("UpdateWorkflow", call))
     ),
     Effect.flatMap(resultOf(method))
   )
@@ -114,7 +122,7 @@ export const startUpdate = Effect.fnUntraced(function*(
     target.gateway,
     (sdk) => handleOf(sdk, target).startUpdate(name, { args, waitForStage: "ACCEPTED", ...idOf(options) }),
     notFound(target.workflowId)
-  )
+  ).pipe(clientSpan("UpdateWorkflow", call))
   return updateHandle(call, handle.updateId, () => handle.result())
 })
 
@@ -145,7 +153,7 @@ export const signalWithStart = Effect.fnUntraced(function*(
         signalArgs
       }),
     alreadyStarted
-  )
+  ).pipe(clientSpan("SignalWithStartWorkflow", startCall))
   return { workflowId, runId: handle.signaledRunId }
 })
 
@@ -169,7 +177,7 @@ export const updateWithStart = Effect.fnUntraced(function*(
     // It is rejected along with the update, whose error is the one that is reported.
     startWorkflowOperation.workflowHandle().catch(() => {})
     return sdk.workflow.executeUpdateWithStart(updateCall.name, { args, startWorkflowOperation, ...idOf(options) })
-  }, ...updateErrors(updateCall))
+  }, ...updateErrors(updateCall)).pipe(clientSpan("UpdateWithStartWorkflow", startCall))
   return yield* resultOf(updateCall.method)(json)
 })
 

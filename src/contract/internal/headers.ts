@@ -5,6 +5,7 @@ import type * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type { ContextKey } from "../ContextKey.ts"
 import { encode, orThrow } from "./codec.ts"
+import { fromTraceparent, IncomingSpan, outgoingSpan, type SpanContext, toTraceparent, traceHeader } from "./trace.ts"
 
 /** The header that holds all context values. */
 export const contextHeader = "ztemporal-context"
@@ -25,10 +26,17 @@ export const withValue = <A, E, R, V>(
 ): Effect.Effect<A, E, R> =>
   Effect.updateService(self, ContextValues, (values) => ({ ...values, [key.name]: orThrow(encode(key.schema, value)) }))
 
+/** The header that names a span. */
+export const spanHeader = (span: SpanContext): Headers => ({
+  [traceHeader]: defaultPayloadConverter.toPayload({ traceparent: toTraceparent(span) })
+})
+
 /** The headers for a call that this fiber makes, or undefined if it has nothing to pass on. */
 export const outgoingHeaders = (fiber: Fiber.Fiber<unknown, unknown>): Headers | undefined => {
   const values = fiber.getRef(ContextValues)
-  return values && { [contextHeader]: defaultPayloadConverter.toPayload(values) }
+  const headers = values && { [contextHeader]: defaultPayloadConverter.toPayload(values) }
+  const span = outgoingSpan(fiber.context)
+  return span === undefined ? headers : { ...headers, ...spanHeader(span) }
 }
 
 /** The JSON in a header. One that cannot be read counts as absent, since any caller can send any header. */
@@ -41,13 +49,21 @@ export const readHeader = (headers: Headers | undefined, name: string): unknown 
   }
 }
 
+/** The span that some headers name. */
+export const spanIn = (headers: Headers | undefined): SpanContext | undefined => {
+  const carrier = readHeader(headers, traceHeader)
+  return Predicate.isObject(carrier) ? fromTraceparent(carrier.traceparent) : undefined
+}
+
 /** Adds what some incoming headers carry to the services of the fiber that will handle them. */
 export const withIncomingHeaders = <R>(
   context: Context.Context<R>,
   headers: Headers | undefined
 ): Context.Context<R> => {
   const values = readHeader(headers, contextHeader)
+  const span = spanIn(headers)
+  const traced = span === undefined ? context : Context.add(context, IncomingSpan, span)
   return Predicate.isObject(values)
-    ? Context.add(context, ContextValues, { ...Context.get(context, ContextValues), ...values })
-    : context
+    ? Context.add(traced, ContextValues, { ...Context.get(context, ContextValues), ...values })
+    : traced
 }

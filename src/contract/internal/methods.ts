@@ -12,7 +12,11 @@ export const nameMethods = <M extends Record<string, Method>>(
   const keysByName = new Map<string, string>()
   const named = Object.entries(methods).map(([key, method]) => {
     if (!kinds.includes(method?.kind)) {
-      throw new TypeError(`${owner}.${key} must be made by one of: ${kinds.map((kind) => `${kind}Method`).join(", ")}`)
+      throw new TypeError(
+        `${owner}.${key} must be made by one of: ${
+          kinds.map((kind) => `${kind === "operation" ? "nexus" : kind}Method`).join(", ")
+        }`
+      )
     }
     const name = method.catchAll ? "*" : method.name || (method.kind === "workflow" ? owner : key)
     if (reserved.test(name)) throw new TypeError(`${owner}.${key}: Temporal reserves the name "${name}"`)

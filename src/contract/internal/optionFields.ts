@@ -6,6 +6,7 @@ import type {
   LocalActivityFields,
   StandaloneActivityFields
 } from "../ZActivityOptions.ts"
+import type { ZNexusOptions } from "../ZNexusOptions.ts"
 import type { ErrorType, ZRetryOptions } from "../ZRetryOptions.ts"
 import type {
   RunFields,
@@ -117,4 +118,14 @@ export const continueAsNewFields: Fields<ZContinueAsNewOptions> = {
   ...runFields,
   backoffStartInterval: millis,
   initialVersioningBehavior: asIs
+}
+
+/** The fields of `ZNexusOptions`. */
+export const nexusFields: Fields<ZNexusOptions> = {
+  endpoint: asIs,
+  scheduleToCloseTimeout: millis,
+  scheduleToStartTimeout: millis,
+  startToCloseTimeout: millis,
+  cancellationType: asIs,
+  summary: asIs
 }

@@ -16,6 +16,7 @@ import type { ZWorkerOptions } from "../ZWorkerOptions.ts"
 import { build } from "../ZWorkflowBundle.ts"
 import { runSdkWorker } from "./sdkWorker.ts"
 import { workerFields } from "./workerFields.ts"
+import { register } from "./workerRegistry.ts"
 import { settingsMarker, workflowSide } from "./workflowSide.ts"
 
 /** An activity as the SDK takes it. */
@@ -127,6 +128,7 @@ export const startWorker = Effect.fnUntraced(function*<E, R>(
   memoMap: Layer.MemoMap
 ): Effect.fn.Return<void, E | WorkerStartError, R | ZWorkflowServiceStubs | Scope.Scope> {
   const stubs = yield* checkedStubs
+  const registration = yield* register(stubs, taskQueue)
   const lists = { workflowFiles: [], bundles: [], implementations: [], plainActivities: [], afterStart: [] }
   const plan: WorkerPlan = { taskQueue, stubs, memoMap, options, ...lists }
   for (const step of [...steps, ...yield* CommonWorkerSteps]) yield* step(plan)
@@ -148,4 +150,5 @@ export const startWorker = Effect.fnUntraced(function*<E, R>(
     activities
   })
   for (const after of plan.afterStart) yield* after(worker)
+  registration.worker = worker
 })

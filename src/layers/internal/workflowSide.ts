@@ -1,10 +1,13 @@
 import type { DataConverter } from "@temporalio/common"
 import type { InjectedSinks, WorkerOptions } from "@temporalio/worker"
 import * as Cause from "effect/Cause"
-import type * as Context from "effect/Context"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Tracer from "effect/Tracer"
 import { defaultPayloadLimit } from "../../contract/internal/payloadSize.ts"
+import { isTracing } from "../../contract/internal/trace.ts"
 import type { Settings, Sinks } from "../../workflow/internal/sandbox/settings.ts"
+import { applyMetric, exportSpan } from "./workflowTelemetry.ts"
 
 /** Where a bundle takes its settings. They are the worker's, so that one bundle serves any. */
 export const settingsMarker = "/* ztemporal settings */ {}"
@@ -17,12 +20,14 @@ export interface PayloadSettings {
 
 const sinksFor = (context: Context.Context<never>): InjectedSinks<Sinks> => ({
   ztemporal: {
+    span: { fn: (_, record) => exportSpan(record, context) },
+    metric: { fn: (_, record) => applyMetric(record, context) },
     log: {
-      fn: ({ runId, taskQueue, workflowId, workflowType }, { annotations, cause, level, message }) => {
+      fn: ({ runId, taskQueue, workflowId, workflowType }, { annotations, cause, level, message, span }) => {
         const parts = cause === undefined
           ? message
           : [...message, Cause.die(Object.assign(new Error(cause.split("\n")[0]), { stack: cause }))]
-        Effect.runForkWith(context)(
+        Effect.runForkWith(span ? Context.add(context, Tracer.ParentSpan, Tracer.externalSpan(span)) : context)(
           Effect.annotateLogs(Effect.logWithLevel(level)(...parts), {
             workflowId,
             runId,
@@ -44,6 +49,7 @@ export const workflowSide = (
 ): Required<Pick<WorkerOptions, "workflowBundle" | "sinks">> => {
   const settings: Settings = {
     payloadSizeLimit: Number.isFinite(payloadSizeLimit) ? payloadSizeLimit : null,
+    tracing: isTracing(context),
     encodeFailures: dataConverter.failureConverterPath !== undefined
   }
   return {

@@ -9,6 +9,11 @@ import type { WorkflowServices } from "../../contract/WorkflowInterface.ts"
 import { Runtime } from "./runtime.ts"
 import { RunScheduler } from "./scheduler.ts"
 
+/** Whether the current fiber is a query's or a validator's, which no replay runs again. */
+export const IsReadOnly: Context.Reference<boolean> = Context.Reference<boolean>("ztemporal/IsReadOnly", {
+  defaultValue: () => false
+})
+
 const refusal = (what: string, deed: string): Error =>
   new Error(`The ${what} tried to ${deed}. It may only read the workflow's state; do the rest in an update or a signal`)
 
@@ -31,6 +36,7 @@ export const runReadOnly = <A, E>(
   const scheduler = new RunScheduler()
   const isolated = context.pipe(
     Context.add(Runtime, guarded),
+    Context.add(IsReadOnly, true),
     Context.add(Clock.Clock, clock),
     Context.add(Scheduler.Scheduler, scheduler),
     Context.add(Supervisor.Supervisor, scheduler),

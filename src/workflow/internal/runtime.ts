@@ -5,7 +5,12 @@ import type {
   SearchAttributeUpdatePair,
   TemporalFailure
 } from "@temporalio/common"
-import type { ChildWorkflowOptions, ContinueAsNewOptions, StartNexusOperationOptions, WorkflowInfo } from "@temporalio/workflow"
+import type {
+  ChildWorkflowOptions,
+  ContinueAsNewOptions,
+  StartNexusOperationOptions,
+  WorkflowInfo
+} from "@temporalio/workflow"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"

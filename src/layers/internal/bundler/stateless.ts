@@ -7,6 +7,7 @@ import { type AnyNode, type CallExpression, parse } from "acorn"
 const describes = new RegExp(
   "^(" + [
     "(Schema|SchemaGetter|SchemaTransformation|Duration|Schedule|Effect|Layer)\\.\\w+",
+    "Metric\\.(counter|gauge|frequency|histogram|summary|timer)",
     "Context\\.Service|Data\\.(Tagged)?(Error|Class)",
     "\\w+(Method|Interface)|contextKey|protobufMessage|nexus\\w+|Z\\w+Options(\\.\\w+)+|(ZWorkflow|ZSaga|ZSearchAttribute)\\.\\w+",
     "proxy(Local)?Activities|define(Signal|Query|Update|SearchAttributeKey)"

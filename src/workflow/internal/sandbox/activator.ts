@@ -6,6 +6,8 @@ interface Activator {
   readonly moduleCache: Map<string, unknown>
   readonly blockedConditions: Map<number, { fn(): boolean; resolve(): void }>
   readonly nextSeqs: { condition: number }
+  readonly randomnessSeed: ReadonlyArray<number>
+  sinkCalls: ReadonlyArray<{ readonly ifaceName: string; readonly fnName: string }>
   bindCurrentRandom: <F>(f: F) => F
 }
 

@@ -63,9 +63,9 @@ const toHandlerResult = (scheduler: RunScheduler, start: (done: (outcome: Outcom
   let outcome: Outcome | undefined
   let done = (early: Outcome): void => void (outcome = early)
   scheduler.deliver(() => start((result) => {
-recallIfTaskFails(result)
-done(result)
-}))
+    recallIfTaskFails(result)
+    done(result)
+  }))
   if (outcome !== undefined) return Result.getOrThrow(outcome)
   return new Promise((resolve, reject) => done = Result.match({ onSuccess: resolve, onFailure: reject }))
 }
@@ -143,7 +143,9 @@ class SdkRun implements Host {
 
   start(definition: Definition, args: ReadonlyArray<unknown>): Promise<unknown> {
     const result = new Promise((resolve, reject) => [this.resolve, this.reject] = [resolve, reject])
-    if (this.settings.tracing) this.span = new HandlerSpan(`RunWorkflow:${Sdk.workflowInfo().workflowType}`, this.incoming)
+    if (this.settings.tracing) {
+      this.span = new HandlerSpan(`RunWorkflow:${Sdk.workflowInfo().workflowType}`, this.incoming)
+    }
     const instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
     Sdk.CancellationScope.current().cancelRequested.catch(() => this.scheduler.enter(() => instance.cancel()))
     for (const [key, method] of Object.entries(definition.contract.methods)) this.register(instance, key, method)
@@ -176,7 +178,10 @@ class SdkRun implements Host {
     if (kind === "signal") {
       // A signal's outcome is never a value.
       const handler = (...args: Array<unknown>): void =>
-        toHandlerResult(this.scheduler, (done) => instance.signal(...this.traced("HandleSignal", message(args), done))) as void
+        toHandlerResult(
+          this.scheduler,
+          (done) => instance.signal(...this.traced("HandleSignal", message(args), done))
+        ) as void
       return catchAll
         ? Sdk.setDefaultSignalHandler(handler)
         : Sdk.setHandler(Sdk.defineSignal(method.name), handler, options)
@@ -184,7 +189,10 @@ class SdkRun implements Host {
     const handler = (...args: Array<unknown>): unknown =>
       toHandlerResult(
         this.scheduler,
-        (done) => instance.update(...this.traced("HandleUpdate", message(args), (outcome) => done(this.limited(method, outcome))))
+        (done) =>
+          instance.update(
+            ...this.traced("HandleUpdate", message(args), (outcome) => done(this.limited(method, outcome)))
+          )
       )
     const validator = (...args: Array<unknown>): void => {
       const refusal = instance.validate(message(args))

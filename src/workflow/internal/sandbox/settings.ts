@@ -1,9 +1,14 @@
+import type { SpanContext } from "../../../contract/internal/trace.ts"
+import type { MetricRecord, SpanRecord } from "./records.ts"
+
 /** What a worker tells the sandbox. None of it may change which commands a replay issues. */
 export interface Settings {
   /** The largest payload to send, in bytes. Null for no limit. */
   readonly payloadSizeLimit: number | null
   /** Whether failures carry their message and stack as a payload, where a codec can reach them. */
   readonly encodeFailures: boolean
+  /** Whether the worker has a Tracer to hand spans to. */
+  readonly tracing: boolean
 }
 
 /** A line of `Effect.log` on its way out of the sandbox. */
@@ -11,8 +16,15 @@ export interface LogEntry {
   readonly level: "Fatal" | "Error" | "Warn" | "Info" | "Debug" | "Trace"
   readonly message: ReadonlyArray<string>
   readonly cause: string | undefined
+  readonly span: SpanContext | undefined
   readonly annotations: Readonly<Record<string, string | number | boolean>>
 }
 
 /** The sinks that every worker gives the sandbox. */
-export type Sinks = { readonly ztemporal: { log(entry: LogEntry): void } }
+export type Sinks = {
+  readonly ztemporal: {
+    log(entry: LogEntry): void
+    span(record: SpanRecord): void
+    metric(record: MetricRecord): void
+  }
+}
