@@ -38,6 +38,7 @@ export const runSdkWorker: (
   yield* receiveLogs(taskQueue)
   const connection = yield* stubs.nativeConnection
   const onDeath = yield* OnWorkerDeath
+  const runFork = Effect.runForkWith(yield* Effect.context())
   const toError = (reason: WorkerError["reason"], what: string) => (cause: unknown): WorkerError =>
     new WorkerError({
       taskQueue,
@@ -51,7 +52,10 @@ export const runSdkWorker: (
     try: async () => {
       const worker = await sdk.Worker.create({ connection, dataConverter, namespace, ...options })
       const ended = worker.run().then(() => undefined, toError("Died", "died")).then((error) => {
-        if (error !== undefined && !stopping) onDeath(error)
+        if (error === undefined || stopping) return error
+        // Logged here, since `runMain` reports nothing of a program that it has interrupted.
+        runFork(Effect.logFatal(error.message))
+        onDeath(error)
         return error
       })
       return { worker, ended }
