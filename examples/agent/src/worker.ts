@@ -8,25 +8,22 @@ import { layerNotes } from "./notes.ts"
 
 type Services = LanguageModel.LanguageModel | MemoryStore | FileSystem.FileSystem | Path.Path
 
-/** The agent's workflows and activities, for a worker. */
-export const addAgent =
-  (
-    notesFolder: string
-  ): ZWorker.Add<never, Services> =>
-  (worker) =>
-    worker.pipe(
-      ZWorker.addWorkflows(new URL("./workflows.ts", import.meta.url)),
-      ZWorker.addActivityImplementationLayer(
-        Layer.mergeAll(
-          ZModelActivities.layerLanguageModel(),
-          layerMemories,
-          layerAudience,
-          layerCalendar,
-          layerNotes(notesFolder)
-        )
-      )
-    )
+/** The file of the agent's workflows. */
+export const workflows: URL = new URL("./workflows.ts", import.meta.url)
+
+/** All of the agent's activities. */
+export const layerActivities = (notesFolder: string): Layer.Layer<never, never, Services> =>
+  Layer.mergeAll(
+    ZModelActivities.layerLanguageModel(),
+    layerMemories,
+    layerAudience,
+    layerCalendar,
+    layerNotes(notesFolder)
+  )
 
 /** The agent's worker. The short sticky timeout lets a restarted chat take over its conversations quickly. */
 export const agentWorker = (taskQueue: string, notesFolder: string): ZWorker.ZWorker<never, Services> =>
-  addAgent(notesFolder)(ZWorkerFactory.newWorker(taskQueue, { stickyQueueScheduleToStartTimeout: "2 seconds" }))
+  ZWorkerFactory.newWorker(taskQueue, { stickyQueueScheduleToStartTimeout: "2 seconds" }).pipe(
+    ZWorker.addWorkflows(workflows),
+    ZWorker.addActivityImplementationLayer(layerActivities(notesFolder))
+  )
