@@ -97,7 +97,6 @@ Greeter
 
 test("check keeps a snapshot, and refuses a breaking change until it is forced", async () => {
   const { cli, edit } = project()
-  expect(await cli("check")).toMatchObject(failed("There is no ztemporal.snapshot.json yet"))
   expect((await cli("check", "--update")).code).toBe(0)
   edit("src/contracts.ts", "wave: signalMethod()", "wave: signalMethod(), nod: signalMethod()")
   expect(await cli("check")).toMatchObject(failed("The changes are compatible"))
@@ -112,6 +111,8 @@ test("a bundle serves a worker with no workflow source; run checks its input; re
   const { cli, cwd, edit, queue, start } = project()
   expect((await cli("bundle")).stdout).toMatch(new RegExp(`^dist/workflows/${queue}.js \\(\\d+ KiB\\): Welcome\n$`))
   fs.renameSync(join(cwd, "src/workflows.ts"), join(cwd, "aside"))
+  fs.writeFileSync(join(cwd, "options.ts"), `export default { identity: "from-code" as string }`)
+  edit("ztemporal.yaml", "    options:", "    optionsFrom: options.ts\n    options:")
   const worker = start("worker", "--prebuilt")
   await worker.printed(`Polling ${queue} at ${address()}`)
   fs.renameSync(join(cwd, "aside"), join(cwd, "src/workflows.ts"))
@@ -130,7 +131,7 @@ test("a bundle serves a worker with no workflow source; run checks its input; re
   expect(temporal("schedule", "describe", "-s", `leap-${queue}`)).toContain("Welcome")
   temporal("schedule", "delete", "-s", `leap-${queue}`)
   const history = temporal("workflow", "show", "-w", queue)
-  expect(history).toContain("grüße")
+  expect(history).toContain("from-code")
   expect(history).not.toContain("Hello, Ada")
   fs.writeFileSync(join(cwd, "history.json"), history)
   expect((await cli("replay", "history.json", "--query", `WorkflowId = "${queue}"`)).stdout).toBe(

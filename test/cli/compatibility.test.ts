@@ -7,6 +7,8 @@ import {
   activityInterface,
   activityMethod,
   catchAllMethod,
+  nexusInterface,
+  nexusMethod,
   queryMethod,
   signalMethod,
   workflowInterface,
@@ -96,13 +98,14 @@ test("whenever a change is called safe, every old value decodes; and no Schema i
 
 describe("contracts", () => {
   const Refused = S.TaggedStruct("Refused", {})
-  const project = ({ activity = {}, activities = "Bank", ...methods } = {}) =>
+  const project = ({ activity = {}, operation = {}, activities = "Bank", ...methods } = {}) =>
     S.decodeUnknownSync(Snapshot)(JSON.parse(JSON.stringify(snapshotOf({
       workflows: [workflowInterface("Order", {
         run: workflowMethod({ input: tree(S.String) }),
         status: queryMethod({ success: S.Literals(["open", "paid"]) }),
         ...Object.fromEntries(Object.entries({ approve: signalMethod(), ...methods }).filter(([, method]) => method))
       })],
+      services: [nexusInterface("Shop", { buy: nexusMethod({ input: S.String, ...operation }) })],
       activities: [activityInterface(activities, {
         charge: activityMethod({ input: S.Int, success: S.Struct({ id: S.String }), error: Refused, ...activity })
       })]
@@ -115,6 +118,7 @@ describe("contracts", () => {
     [{ approve: undefined, other: catchAllMethod("signal") }, []],
     [{ status: queryMethod({ success: S.Literal("open") }) }, []],
     [{ activity: { error: Cat, retryable: Refused } }, []],
+    [{ operation: { name: "order" } }, ["operation Shop.buy: removed"]],
     [{ approve: undefined }, ["signal Order.approve: removed"]],
     [{ approve: signalMethod({ input: S.String }) }, [
       "signal Order.approve: input: new code could not read old values: null is not accepted"

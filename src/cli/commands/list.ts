@@ -32,6 +32,14 @@ const toJson = ({ args, description, error, kind, name, retryable, success }: Me
   retryable: retryable && jsonSchema(retryable)
 })
 
+interface Group {
+  readonly name: string
+  readonly methods: Record<string, Method>
+}
+
+const methodsToJson = ({ methods, name }: Group): Array<object> =>
+  Object.values(methods).map((method) => ({ interface: name, ...toJson(method) }))
+
 /** `ztemporal list`. */
 export const list = Command.make(
   "list",
@@ -45,17 +53,17 @@ export const list = Command.make(
     if (json) {
       const all = {
         workflows: workflows.map(({ entry, messages }) => ({ ...toJson(entry), messages: messages.map(toJson) })),
-        activities: contracts.activities.flatMap(({ methods, name }) =>
-          Object.values(methods).map((method) => ({ interface: name, ...toJson(method) }))
-        )
+        activities: contracts.activities.flatMap(methodsToJson),
+        operations: contracts.services.flatMap(methodsToJson)
       }
       return yield* Console.log(JSON.stringify(all, undefined, 2))
     }
+    const groups: ReadonlyArray<Group> = [...contracts.activities, ...contracts.services]
     const blocks = [
       ...workflows.map((
         { entry, messages }
       ) => [describe(entry, ""), ...messages.map((method) => describe(method, "  "))]),
-      ...contracts.activities.map((
+      ...groups.map((
         { methods, name }
       ) => [name, ...Object.values(methods).map((method) => describe(method, "  "))])
     ]

@@ -2,9 +2,11 @@ import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
 import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
 import * as ZWorker from "../../layers/ZWorker.ts"
 import { newWorker } from "../../layers/ZWorkerFactory.ts"
+import type { ZWorkerOptions } from "../../layers/ZWorkerOptions.ts"
 import { ZWorkflowServiceStubs } from "../../layers/ZWorkflowServiceStubs.ts"
 import { ZSchedule } from "../../schedule/ZSchedule.ts"
 import { ZScheduleClient } from "../../schedule/ZScheduleClient.ts"
@@ -17,12 +19,14 @@ import { bundleFile, hasWorkflows, keyOf, workflowSources } from "../internal/wo
 
 const isAdd = (value: unknown): value is ZWorker.Add<unknown> => typeof value === "function"
 
+const isOptions = (value: unknown): value is ZWorkerOptions => Predicate.isObject(value)
+
 const workerLayer = Effect.fnUntraced(function*(
   project: Project,
   entry: WorkerEntry,
   mode: { readonly prebuilt: boolean; readonly dev: boolean }
 ) {
-  const at = (key: "activities" | "add") => modulesAt(project, keyOf(project, entry, key), entry[key])
+  const at = (key: "activities" | "add" | "optionsFrom") => modulesAt(project, keyOf(project, entry, key), entry[key])
   const sources = mode.prebuilt ? undefined : yield* workflowSources(project, entry)
   const adds: Array<ZWorker.Add<unknown>> = [
     ...sources?.files.map(ZWorker.addWorkflows)
@@ -30,12 +34,22 @@ const workerLayer = Effect.fnUntraced(function*(
     ...(yield* layersAt(at("activities"))).map(ZWorker.addActivityImplementationLayer),
     ...yield* Effect.forEach(at("add"), (module) => oneExport(module, "ZWorker.Add function", isAdd))
   ]
+  const [coded] = yield* Effect.forEach(at("optionsFrom"), (module) => oneExport(module, "worker options", isOptions))
+  // `bundle` and `replay` do not run this module, so a bundle that it shaped would not be the one that they see.
+  if (coded?.bundlerOptions ?? coded?.interceptors?.workflowModules) {
+    const key = keyOf(project, entry, "bundlerOptions")
+    const message = `${
+      shown(project.file)
+    }: ${key}: bundler options and workflow interceptors go here, not in optionsFrom`
+    return yield* new CommandError({ message })
+  }
   const worker: ZWorker.ZWorker<unknown> = newWorker(entry.taskQueue, {
     ...yield* workerOptions(entry),
+    ...coded,
     ...mode.dev && { shutdownGraceTime: 0 },
     ...sources && {
       bundlerOptions: sources.options,
-      interceptors: { workflowModules: sources.options.interceptorModules?.map(String) ?? [] }
+      interceptors: { ...coded?.interceptors, workflowModules: sources.options.interceptorModules?.map(String) ?? [] }
     }
   })
   return ZWorker.toLayer(adds.reduce((sofar, add) => add(sofar), worker))

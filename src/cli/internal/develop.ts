@@ -17,7 +17,8 @@ const modulesOf = (project: Project): Array<string> =>
     project.schedules,
     project.services,
     project.payloads,
-    ...project.workers?.flatMap(({ activities, add, bundlerOptions, workflows }) => [
+    ...project.workers?.flatMap(({ activities, add, bundlerOptions, optionsFrom, workflows }) => [
+      optionsFrom,
       activities,
       add,
       workflows,

@@ -4,6 +4,7 @@ import * as Predicate from "effect/Predicate"
 import { existsSync } from "node:fs"
 import { pathToFileURL } from "node:url"
 import { isActivityInterface } from "../../contract/ActivityInterface.ts"
+import { isNexusInterface } from "../../contract/NexusInterface.ts"
 import { isWorkflowInterface } from "../../contract/WorkflowInterface.ts"
 import { CommandError } from "./CommandError.ts"
 import { type ModuleRef, modulesAt, type Project, shown } from "./projectFile.ts"
@@ -95,9 +96,18 @@ export const required = (
 
 /** The project's contracts. */
 export const loadContracts = Effect.fnUntraced(function*(project: Project): Effect.fn.Return<Contracts, CommandError> {
-  const isContract = (value: unknown) => isWorkflowInterface(value) || isActivityInterface(value)
-  const all = yield* allExports(yield* required(project, "contracts"), "workflow or activity interface", isContract)
-  return { workflows: all.filter(isWorkflowInterface), activities: all.filter(isActivityInterface) }
+  const isContract = (value: unknown) =>
+    isWorkflowInterface(value) || isActivityInterface(value) || isNexusInterface(value)
+  const all = yield* allExports(
+    yield* required(project, "contracts"),
+    "workflow, activity or Nexus interface",
+    isContract
+  )
+  return {
+    workflows: all.filter(isWorkflowInterface),
+    activities: all.filter(isActivityInterface),
+    services: all.filter(isNexusInterface)
+  }
 })
 
 /** The Layer under a key, or an empty one. */

@@ -50,6 +50,7 @@ const Worker = Schema.Struct({
   activities: optional(Paths),
   add: optional(Paths),
   options: optional(Schema.Struct(limits)),
+  optionsFrom: optional(Name),
   bundlerOptions: optional(Schema.Struct({
     ignoreModules: optional(Schema.Array(Name)),
     preloadModules: optional(Schema.Array(Name)),

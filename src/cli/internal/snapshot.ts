@@ -1,6 +1,7 @@
 import * as Schema from "effect/Schema"
 import type { ActivityInterface } from "../../contract/ActivityInterface.ts"
 import type { Method } from "../../contract/Method.ts"
+import type { NexusInterface } from "../../contract/NexusInterface.ts"
 import type { WorkflowInterface } from "../../contract/WorkflowInterface.ts"
 import { Shape, shapeOf } from "./shape.ts"
 import { unreadable } from "./unreadable.ts"
@@ -9,11 +10,12 @@ import { unreadable } from "./unreadable.ts"
 export interface Contracts {
   readonly workflows: ReadonlyArray<WorkflowInterface>
   readonly activities: ReadonlyArray<ActivityInterface>
+  readonly services: ReadonlyArray<NexusInterface>
 }
 
 const Entry = Schema.Struct({
-  kind: Schema.Literals(["workflow", "signal", "query", "update", "activity"]),
-  /** The workflow type, or the activity interface's name. */
+  kind: Schema.Literals(["workflow", "signal", "query", "update", "activity", "operation"]),
+  /** The workflow type, or the name of the activity interface or the Nexus service. */
   owner: Schema.String,
   name: Schema.String,
   args: Schema.optionalKey(Schema.Array(Shape)),
@@ -53,11 +55,13 @@ export const entryOf = (owner: string, { args, error, kind, name, retryable, suc
 const label = ({ kind, name, owner }: Entry): string => `${kind} ${kind === "workflow" ? name : `${owner}.${name}`}`
 
 /** The snapshot of some contracts, in an order that does not depend on the source's. */
-export const snapshotOf = ({ activities, workflows }: Contracts): Snapshot => ({
+export const snapshotOf = ({ activities, services, workflows }: Contracts): Snapshot => ({
   version: 1,
   methods: [
     ...workflows.flatMap(({ entry, methods }) => Object.values(methods).map((method) => entryOf(entry.name, method))),
-    ...activities.flatMap(({ methods, name }) => Object.values(methods).map((method) => entryOf(name, method)))
+    ...[...activities, ...services].flatMap(({ methods, name }) =>
+      Object.values<Method>(methods).map((method) => entryOf(name, method))
+    )
   ].sort((a, b) => `${a.owner} ${label(a)}` < `${b.owner} ${label(b)}` ? -1 : 1)
 })
 
@@ -72,7 +76,7 @@ const compareEntries = (old: Entry, next: Entry): Array<string> => {
     unreadable(now, was).map(({ path, problem }) => `${what}${path}: old callers could not read new values: ${problem}`)
   const [sent, sends] = [old, next].map(({ args, result }) => result ?? (args ? nothing : any)) as [Shape, Shape] // two in, two out
   // The answer to a query or an update goes to its caller at once; other results wait in history for newer code too.
-  const replayed = old.kind === "workflow" || old.kind === "activity"
+  const replayed = old.kind !== "query" && old.kind !== "update"
   return [
     ...(next.args ?? []).flatMap((arg, index, all) =>
       stored(all.length > 1 ? `argument ${index + 1}` : "input", old.args ? old.args[index] ?? nothing : any, arg)
