@@ -43,6 +43,7 @@ const install = (sdk: typeof Sdk): void => {
 export const ensureRuntime: Effect.Effect<typeof Sdk> = Effect.andThen(
   receiveStrayLogs,
   Effect.promise(async () => {
+    // oxlint-disable-next-line no-restricted-imports -- the one place that loads it
     install(loaded ??= await import("@temporalio/worker"))
     return loaded
   })

@@ -1,0 +1,20 @@
+import { Effect, Layer } from "effect"
+import { ZWorker, ZWorkerFactory, ZWorkflowBundle, ZWorkflowServiceStubs } from "ztemporal"
+import { job, serve } from "../child.ts"
+import { Shop } from "./contracts.ts"
+
+const { address, options, taskQueue, workflows } = job
+
+if (address === undefined) {
+  await serve.replay(await Effect.runPromise(ZWorkflowBundle.build(workflows)))
+} else {
+  const worker = ZWorkerFactory.newWorker(taskQueue, options).pipe(
+    ZWorker.addWorkflows(workflows),
+    ZWorker.addActivityImplementationLayer(
+      Shop.toLayer({ price: (order) => Effect.succeed({ total: order.quantity * 3 }) })
+    ),
+    ZWorker.toLayer,
+    Layer.provide(ZWorkflowServiceStubs.layer({ address }))
+  )
+  await Effect.runPromise(Effect.provide(Effect.promise(serve.usage), worker))
+}

@@ -1,0 +1,77 @@
+// Installs the packed library in a project outside the checkout, and runs the getting-started page there as written.
+// --git installs from this repository's git URL as well, and --node N (repeatable) also runs it on that Node from npm.
+import { execFileSync } from "node:child_process"
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join, resolve } from "node:path"
+import { pathToFileURL } from "node:url"
+import { parseArgs } from "node:util"
+
+const { values: flags } = parseArgs({ options: { git: { type: "boolean" }, node: { type: "string", multiple: true } } })
+const { devDependencies } = JSON.parse(readFileSync("package.json", "utf8"))
+const page = readFileSync("docs/getting-started.md", "utf8")
+const root = mkdtempSync(join(tmpdir(), "ztemporal-package-"))
+const tool = (name: string): string => resolve("scripts/tools/node_modules/.bin", name)
+
+const run = (cwd: string, command: string, ...args: Array<string>): string => {
+  console.log(`$ ${[command, ...args].join(" ")}`)
+  try {
+    return execFileSync(command, args, { cwd, encoding: "utf8", stdio: ["ignore", "pipe", "pipe"] })
+  } catch (error) {
+    console.error(Object(error).stdout)
+    throw error
+  }
+}
+
+const expectOutput = (output: string, expected: string): void => {
+  if (!output.includes(expected)) throw new Error(`Expected "${expected}" in:\n${output}`)
+}
+
+const clientOnly = `
+import { createRequire } from "node:module"
+import "ztemporal"
+const heavy = Object.keys(createRequire(import.meta.url).cache).filter((file) => /core-bridge|esbuild|webpack/.test(file))
+console.log("Loaded:", JSON.stringify(heavy))
+await Promise.all(["ztemporal/testing", "ztemporal/ai"].map((name) => import(name)))
+`
+
+const tryProject = (name: string, library: string, nodes: ReadonlyArray<string>): void => {
+  const project = join(root, name)
+  mkdirSync(project)
+  writeFileSync(join(project, "package.json"), JSON.stringify({ private: true, type: "module" }))
+  writeFileSync(join(project, "tsconfig.json"), /^```json\n(.*?)^```/ms.exec(page)![1]!)
+  writeFileSync(join(project, "clientOnly.mjs"), clientOnly)
+  for (const [, code, file] of page.matchAll(/^```ts\n(\/\/ (\w+\.ts).*?)^```/gms)) {
+    writeFileSync(join(project, file!), code!)
+  }
+  const others = ["effect", "@effect/platform-node", "typescript", "@types/node"].map((name) =>
+    `${name}@${devDependencies[name]}`
+  )
+  run(project, "npm", "install", "--prefer-offline", library, "tsx", ...others)
+
+  run(project, "npx", "tsc")
+  run(project, tool("tsc"), "--noEmit")
+  expectOutput(run(project, "node", "clientOnly.mjs"), "Loaded: []")
+  expectOutput(run(project, "npx", "ztemporal", "--help"), "replay")
+  for (const node of ["node", ...nodes.map((version) => nodeFromNpm(version))]) {
+    expectOutput(run(project, node, "node_modules/tsx/dist/cli.mjs", "main.ts"), "Hello, Ada")
+    expectOutput(run(project, node, "dist/main.js"), "Hello, Ada")
+  }
+}
+
+const nodeFromNpm = (version: string): string => {
+  const [folder, name] = [join(root, `node-${version}`), `node-${process.platform}-${process.arch}`]
+  run(root, "npm", "install", "--prefix", folder, `${name}@${version}`)
+  return join(folder, "node_modules", name, "bin/node")
+}
+
+try {
+  const tarball = join(root, run(".", "npm", "pack", "--silent", "--pack-destination", root).trim().split("\n").at(-1)!)
+  run(".", tool("publint"), "run", tarball, "--strict")
+  run(".", tool("attw"), tarball, "--profile", "esm-only")
+  tryProject("packed", tarball, flags.node ?? [])
+  if (flags.git) tryProject("git", `git+${pathToFileURL(".")}`, [])
+  console.log("The package works")
+} finally {
+  rmSync(root, { recursive: true, force: true })
+}

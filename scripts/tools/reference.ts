@@ -1,0 +1,53 @@
+import ts from "typescript"
+
+const sourceOf = (declaration: ts.Declaration): string =>
+  declaration.getSourceFile().fileName.replace(/^.*dist\//, "src/").replace(/\.d\.ts$/, ".ts")
+
+const cell = (text: string): string =>
+  text.replace(/```.*?```/gs, "").replace(/\s+/g, " ").replaceAll("|", "\\|").trim()
+
+/** One Markdown page for an entry point: each export with its doc comment, and a link to its source. */
+export const referenceOf = (title: string, entry: string): string => {
+  const program = ts.createProgram([entry], { module: ts.ModuleKind.NodeNext, skipLibCheck: true, types: [] })
+  const checker = program.getTypeChecker()
+  const resolved = (symbol: ts.Symbol): ts.Symbol =>
+    symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
+  const docOf = (symbol: ts.Symbol): string => cell(ts.displayPartsToString(symbol.getDocumentationComment(checker)))
+  const isOurs = (symbol: ts.Symbol): boolean =>
+    symbol.declarations?.some((node) => !node.getSourceFile().fileName.includes("node_modules")) === true
+
+  /** What can follow the name and a dot: a module's exports, or the documented members of a value or a type. */
+  const membersOf = (symbol: ts.Symbol): Array<ts.Symbol> => {
+    if (symbol.flags & ts.SymbolFlags.ValueModule) return checker.getExportsOfModule(symbol)
+    const types = [checker.getTypeOfSymbol(symbol), checker.getDeclaredTypeOfSymbol(symbol)]
+    const members = types.flatMap((type) => checker.getPropertiesOfType(type))
+    return [...new Map(members.map((member) => [member.name, member])).values()]
+      .filter((member) => /^[a-z]/i.test(member.name) && isOurs(member) && docOf(member) !== "")
+  }
+
+  const undocumented: Array<string> = []
+  const sections = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)!)!)
+    .toSorted((a, b) => a.name.localeCompare(b.name, "en"))
+    .map((exported) => {
+      const symbol = resolved(exported)
+      const isModule = (symbol.flags & ts.SymbolFlags.ValueModule) !== 0
+      const members = membersOf(symbol).map((member) => [member.name, docOf(resolved(member))] as const)
+      if (!isModule && docOf(symbol) === "") undocumented.push(exported.name)
+      undocumented.push(...members.filter(([, doc]) => doc === "").map(([name]) => `${exported.name}.${name}`))
+      const source = sourceOf(symbol.declarations![0]!)
+      return [
+        `## [${exported.name}](../../${source})`,
+        docOf(symbol).replaceAll("\\|", "|"),
+        members.length > 0 &&
+        ["| Member | |", "|---|---|", ...members.map(([name, doc]) => `| \`${name}\` | ${doc} |`)].join("\n")
+      ].filter(Boolean).join("\n\n")
+    })
+  if (undocumented.length > 0) {
+    throw new Error(`These exports of ${title} have no doc comment: ${undocumented.join(", ")}`)
+  }
+  return [
+    `# \`${title}\``,
+    "Generated from the doc comments by `npm run api`. Each name links to its source.",
+    ...sections
+  ].join("\n\n") + "\n"
+}
