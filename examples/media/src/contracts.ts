@@ -21,9 +21,6 @@ import {
   UnusableClipError
 } from "./model.ts"
 
-/** The task queue that the commands use. */
-export const taskQueue = "media"
-
 /** The id of a device's workflow. There is one run at a time for a device, and the webhook finds it by this id. */
 export const deviceWorkflowId = (deviceId: string): string => `media-device-${deviceId}`
 

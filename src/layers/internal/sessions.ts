@@ -1,4 +1,3 @@
-import { cancellationDetails, CompleteAsyncError } from "@temporalio/activity"
 import type { WorkerOptions } from "@temporalio/worker"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
@@ -21,11 +20,6 @@ const inSessions = (plan: WorkerPlan, host: SessionHost): WorkerPlan => ({
     }))
   }))
 })
-
-/** A session often ends with its workflow. Then there is nobody to answer, and the SDK would warn of that each time. */
-const quietIfGone = (error: unknown): never => {
-  throw cancellationDetails()?.notFound ? new CompleteAsyncError() : error
-}
 
 /**
  * Runs the three workers that make a process a host. Holds have a worker to themselves, so that the user's activities
@@ -70,7 +64,7 @@ export const hostSessions = Effect.fnUntraced(function*(
     maxConcurrentActivityTaskExecutions: capacity + 1,
     maxHeartbeatThrottleInterval: fastestBeatMillis / 2,
     activities: {
-      [Protocol.holdActivity]: ({ id }: Protocol.Hold) => ZActivity.run(host.hold(id), context).catch(quietIfGone)
+      [Protocol.holdActivity]: ({ id }: Protocol.Hold) => ZActivity.run(host.hold(id), context)
     }
   })
   yield* runSdkWorker(stubs, {

@@ -106,7 +106,7 @@ describe.each([["on PATH", Ffmpeg.layer], ["from npm", Ffmpeg.layerPackaged]])("
 })
 
 it("does not drift over many joins", async () => {
-  const video = await run(joinClips(...Array(12).fill("short.mp4")))
+  const video = await run(joinClips(...Array(12).fill("short.mp4")), Ffmpeg.layerPackaged)
   expect(video.pictureSeconds).toBeCloseTo(2.4, 2)
   expect(video.soundSeconds).toBeCloseTo(2.4, 1)
 })

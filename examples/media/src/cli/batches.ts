@@ -2,16 +2,17 @@ import { Console, Effect, Layer, Option } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { randomUUID } from "node:crypto"
 import { every, ZScheduleClient, ZScheduleSpec, ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
-import { BatchWorkflow, Period, taskQueue } from "../contracts.ts"
+import { BatchWorkflow, Period } from "../contracts.ts"
 import { DeviceId } from "../model.ts"
 import { batchSchedule } from "../schedule.ts"
-import { CommandError, Count, reportLine } from "./shared.ts"
+import { CommandError, Count, queueFlag, reportLine } from "./shared.ts"
 
 const optional = <A>(flag: Flag.Flag<A>, description: string): Flag.Flag<A | undefined> =>
   flag.pipe(Flag.withDescription(description), Flag.optional, Flag.map(Option.getOrUndefined))
 const period = (name: string, description: string) => optional(Flag.withSchema(Flag.String(name), Period), description)
 
 const batchArguments = {
+  taskQueue: queueFlag,
   deviceIds: Argument.String("device").pipe(Argument.withSchema(DeviceId), Argument.atLeast(1)),
   concurrency: optional(Flag.withSchema(Flag.Int("concurrency"), Count), "Devices at once (default: 4)"),
   pollEvery: period("poll-every", "The time between questions about pending footage (default: 10 minutes)"),
@@ -28,7 +29,7 @@ const scheduleId = Flag.String("id").pipe(
 export const start = Command.make(
   "start",
   batchArguments,
-  Effect.fnUntraced(function*(request) {
+  Effect.fnUntraced(function*({ taskQueue, ...request }) {
     const workflowId = `media-batch-${randomUUID()}`
     const batch = (yield* ZWorkflowClient).newWorkflowStub(BatchWorkflow, { taskQueue, workflowId })
     yield* ZWorkflowStub.start(batch.process(request))
@@ -47,7 +48,7 @@ export const schedule = Command.make("schedule", {
   id: scheduleId,
   interval: Flag.String("every").pipe(Flag.withSchema(Period), Flag.withDescription("How often, as in \"6 hours\"")),
   ...batchArguments
-}, ({ id, interval, ...request }) => {
+}, ({ id, interval, taskQueue, ...request }) => {
   const spec = ZScheduleSpec.intervals(every(interval))
   return Console.log(`The schedule "${id}" starts a batch: ${ZScheduleSpec.describe(spec)}`).pipe(
     Effect.provide(Layer.provide(batchSchedule(id, taskQueue, spec, request), ZWorkflowServiceStubs.layerConfig))

@@ -1,12 +1,12 @@
 import { Console, Effect, Layer, Option, Schedule } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
-import { BatchWorkflow, DeviceWorkflow, deviceWorkflowId, taskQueue } from "../contracts.ts"
+import { BatchWorkflow, DeviceWorkflow, deviceWorkflowId } from "../contracts.ts"
 import type { Preset } from "../video/encode.ts"
 import type { Clip } from "../video/probe.ts"
 import { addSampleDevices, sampleDevices, startLocal } from "./local.ts"
 import { checkFiles, copyTo } from "./outFile.ts"
-import { CommandError, hostFlags, hostServices, reportLine, userPath } from "./shared.ts"
+import { CommandError, defaultQueue, hostFlags, hostServices, reportLine, userPath } from "./shared.ts"
 
 const Temporal = Layer.provideMerge(ZWorkflowClient.layer, ZWorkflowServiceStubs.layerEmbedded())
 
@@ -29,7 +29,7 @@ const run = Effect.fnUntraced(function*(clips: ReadonlyArray<Clip>, out: string 
     )
   }
 
-  const batch = client.newWorkflowStub(BatchWorkflow, { taskQueue, workflowId: "media-batch-demo" })
+  const batch = client.newWorkflowStub(BatchWorkflow, { taskQueue: defaultQueue, workflowId: "media-batch-demo" })
   const reports = yield* batch.process({ deviceIds })
   for (const { outcome } of reports) {
     if (outcome.status === "failed") return yield* new CommandError({ message: outcome.error })

@@ -1,20 +1,20 @@
 import { Effect, Layer } from "effect"
 import { startApi, webhookPath } from "../api.ts"
-import { taskQueue } from "../contracts.ts"
 import { Scratch } from "../services/Scratch.ts"
 import { startArchive } from "../standIns/archive.ts"
 import { startVendor, type VendorStandIn } from "../standIns/vendor.ts"
 import type { Preset } from "../video/encode.ts"
 import { generateSamples } from "../video/samples.ts"
 import { worker } from "../worker.ts"
+import { defaultQueue } from "./shared.ts"
 
 /** Starts both stand-ins, the API and a worker in this process. All that they write goes when the scope closes. */
 export const startLocal = Effect.fnUntraced(function*(preset: Preset, apiPort?: number) {
   const scratch = yield* Scratch
   const vendor = yield* startVendor()
   const archive = yield* startArchive(yield* scratch.folder)
-  const api = yield* startApi(taskQueue, { port: apiPort })
-  yield* Layer.build(worker({ taskQueue, vendor, archive, preset, sessions: 2 }))
+  const api = yield* startApi(defaultQueue, { port: apiPort })
+  yield* Layer.build(worker({ taskQueue: defaultQueue, vendor, archive, preset, sessions: 2 }))
   return { vendor, archive, api, webhook: api + webhookPath }
 })
 

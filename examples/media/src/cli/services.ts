@@ -2,10 +2,9 @@ import { Config, Console, Effect, Layer, Option, Schema } from "effect"
 import { Command, Flag } from "effect/cli"
 import { ZWorkflowClient, ZWorkflowServiceStubs } from "ztemporal"
 import { startApi } from "../api.ts"
-import { taskQueue } from "../contracts.ts"
 import { worker as workerLayer } from "../worker.ts"
 import { addSampleDevices, sampleDevices, startLocal } from "./local.ts"
-import { Count, hostFlags, hostServices } from "./shared.ts"
+import { Count, hostFlags, hostServices, queueFlag } from "./shared.ts"
 
 const port = (name: string, description: string, fallback: number) =>
   Flag.Int(name).pipe(
@@ -55,6 +54,7 @@ export const worker = Command.make(
   {
     vendor: urlFlag("vendor"),
     archive: urlFlag("archive"),
+    taskQueue: queueFlag,
     sessions: Flag.Int("sessions").pipe(
       Flag.withSchema(Count),
       Flag.withDescription("How many devices this host works on at once (default: 2)"),
@@ -62,7 +62,7 @@ export const worker = Command.make(
     ),
     ...hostFlags
   },
-  Effect.fnUntraced(function*({ archive, preset, scratch, sessions, vendor }) {
+  Effect.fnUntraced(function*({ archive, preset, scratch, sessions, taskQueue, vendor }) {
     const endpoints = {
       vendor: { url: vendor, token: yield* token("VENDOR_TOKEN") },
       archive: { url: archive, token: yield* token("ARCHIVE_TOKEN") }
@@ -76,10 +76,14 @@ export const worker = Command.make(
 ).pipe(Command.withDescription("Run a worker"))
 
 /** Runs the HTTP API. */
-export const api = Command.make("api", { port: apiPort }, ({ port }) =>
-  startApi(taskQueue, { port }).pipe(
-    Effect.flatMap((url) => Console.log(`API ${url}`)),
-    Effect.andThen(Effect.never),
-    Effect.scoped,
-    Effect.provide(Layer.provide(ZWorkflowClient.layer, ZWorkflowServiceStubs.layerConfig))
-  )).pipe(Command.withDescription("Run the HTTP API, which also takes the vendor's webhook"))
+export const api = Command.make(
+  "api",
+  { port: apiPort, taskQueue: queueFlag },
+  ({ port, taskQueue }) =>
+    startApi(taskQueue, { port }).pipe(
+      Effect.flatMap((url) => Console.log(`API ${url}`)),
+      Effect.andThen(Effect.never),
+      Effect.scoped,
+      Effect.provide(Layer.provide(ZWorkflowClient.layer, ZWorkflowServiceStubs.layerConfig))
+    )
+).pipe(Command.withDescription("Run the HTTP API, which also takes the vendor's webhook"))

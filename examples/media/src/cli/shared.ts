@@ -13,6 +13,16 @@ export class CommandError extends Data.TaggedError("CommandError")<{ readonly me
 /** A path as the user meant it: `npm run` moves to the package's folder, and keeps the user's in `INIT_CWD`. */
 export const userPath = (path: string): string => resolve(process.env.INIT_CWD ?? "", path)
 
+/** The task queue of the demo, and of the other commands unless they are given one. */
+export const defaultQueue = "media"
+
+/** The flag that chooses the task queue. */
+export const queueFlag: Flag.Flag<string> = Flag.String("task-queue").pipe(
+  Flag.withSchema(Schema.NonEmptyString),
+  Flag.withDescription(`The workers' task queue (default: ${defaultQueue})`),
+  Flag.withDefault(defaultQueue)
+)
+
 /** A flag's whole number above zero. */
 export const Count = Schema.Int.check(Schema.isGreaterThan(0))
 
