@@ -58,16 +58,16 @@ export interface ZWorkflowClientOptions {
 /** What a `ZWorkflowClient` can do. Making a stub sends nothing. */
 export interface WorkflowClient {
   readonly newWorkflowStub: {
-    /** A stub that can start the workflow. */
-    <Name extends string, M extends WorkflowMethods>(
-      contract: WorkflowInterface<Name, M>,
-      options: ZWorkflowOptions
-    ): ZWorkflowStub<Name, M>
     /** A stub for a workflow that has been started: its latest run by id, or one run. */
     <Name extends string, M extends WorkflowMethods>(
       contract: WorkflowInterface<Name, M>,
       workflow: string | ZWorkflowExecution
     ): ZAttachedWorkflowStub<Name, M>
+    /** A stub that can start the workflow. */
+    <Name extends string, M extends WorkflowMethods>(
+      contract: WorkflowInterface<Name, M>,
+      options: ZWorkflowOptions
+    ): ZWorkflowStub<Name, M>
   }
   readonly newUntypedWorkflowStub: {
     /** A stub with no contract: `run(...args)`, and `signal`, `query` and `update`, which take a name first. */

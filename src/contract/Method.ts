@@ -49,8 +49,11 @@ export declare namespace Method {
 
 type Schemas = ReadonlyArray<PayloadSchema>
 
+type TypesOf<As> = { -readonly [K in keyof As]: As[K] extends PayloadSchema ? As[K]["Type"] : never }
+
+// The index keeps the compiler from inferring `As` out of the interface around the method, which takes any arguments.
 type ArgsOf<I extends PayloadSchema, As extends Schemas> = [I] extends [never]
-  ? { -readonly [K in keyof As]: As[K]["Type"] }
+  ? Extract<[TypesOf<As>][As extends unknown ? 0 : never], ReadonlyArray<unknown>>
   : undefined extends I["Type"] ? [input?: I["Type"]]
   : [input: I["Type"]]
 

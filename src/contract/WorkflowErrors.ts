@@ -6,7 +6,8 @@ import { failureReasons, ToFailure } from "./internal/failures.ts"
 export interface LibraryError {
   readonly _tag: string
   readonly message: string
-  [ToFailure](): Error
+  // `ToFailure`, spelled out, since this is what the compiler shows to someone who lets another error escape.
+  "~catch this error, or declare it in the method's contract"(): Error
 }
 
 /** An activity ended with no result and no declared error. `"Failed"` means that its last attempt died. */

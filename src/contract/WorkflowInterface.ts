@@ -23,7 +23,7 @@ export interface WorkflowInterface<Name extends string = string, M extends Workf
   of(handlers: WorkflowHandlers<M>): WorkflowHandlers<M>
 }
 
-/** All that workflow code may require: the runtime, and a Scope that closes when the run ends. */
+/** All that workflow code may require: the runtime, and a Scope that closes when the run ends. I/O goes in activities. */
 export type WorkflowServices = WorkflowRuntime | Scope.Scope
 
 type Handler<M extends Method, A> = (

@@ -6,8 +6,8 @@ import type { ZRetryOptions } from "./ZRetryOptions.ts"
 
 /** Temporal needs one of these two on every activity. */
 export type ActivityTimeout =
-  | { readonly startToCloseTimeout: Duration.Input }
   | { readonly scheduleToCloseTimeout: Duration.Input }
+  | { readonly startToCloseTimeout: Duration.Input }
 
 /** The options that activities of every kind have. */
 export interface CommonActivityFields {

@@ -7,7 +7,7 @@ import { decode, encode, shorten } from "./codec.ts"
 import { tooLargeMessage } from "./payloadSize.ts"
 
 /** The key under which a library error gives the SDK failure that a run fails with. */
-export const ToFailure = "~ztemporal/toFailure"
+export const ToFailure = "~catch this error, or declare it in the method's contract"
 
 /** The failure for input that does not decode. */
 export const invalidInput = (message: string): ApplicationFailure =>
