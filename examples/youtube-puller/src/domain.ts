@@ -57,8 +57,12 @@ export const Fetched = Schema.Struct({
 })
 export type Fetched = typeof Fetched.Type
 
-/** Where an interrupted activity goes on. Every video before `pageToken` is in the lake. */
-export const Checkpoint = Schema.Struct({ ...Fetched.fields, pageToken: Schema.optional(Schema.String) })
+/** Where an interrupted activity goes on. Every video before `pageToken`, up to `lastVideo`, is in the lake. */
+export const Checkpoint = Schema.Struct({
+  ...Fetched.fields,
+  pageToken: Schema.optional(Schema.String),
+  lastVideo: Schema.optional(Schema.String)
+})
 export type Checkpoint = typeof Checkpoint.Type
 
 /** What one pull added to the lake for one channel. */

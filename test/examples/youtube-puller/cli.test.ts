@@ -60,7 +60,7 @@ it("fails at once on a bad key, without showing it", () =>
     }
     const { code, output } = yield* toEnd(scratch(), ["--channel", "@a", "--task-queue", unique("puller")], env)
     expect(output).toMatch(/Error: .*API key not valid.*Check YOUTUBE_API_KEY/)
-    expect(output).not.toContain("a-wrong-key")
+    expect(output).not.toMatch(/a-wrong-key|WARN/)
     expect([code, requests.length]).toEqual([1, 1])
   })))
 

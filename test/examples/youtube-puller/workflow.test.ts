@@ -1,4 +1,5 @@
 import { Clock, DateTime, Duration, Effect, Layer, ManagedRuntime, type Scope } from "effect"
+import { rmSync } from "node:fs"
 import { afterAll, beforeAll, beforeEach, expect, it } from "vitest"
 import { ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
 import { YoutubeActivities, YoutubePullWorkflow } from "../../../examples/youtube-puller/src/contracts.ts"
@@ -250,6 +251,19 @@ it("retries a channel from its checkpoint, one request for each failure", () =>
     expect(yield* fetchVideos(lake, big)).toEqual({ public: 700, private: 0, deleted: 0, quotaUsed: 19 })
     expect(requests).toHaveLength(15 + 4)
     expect(idsIn(lake)).toEqual(ids("big", 700))
+  }))
+
+it("starts a channel again if the lake was emptied before the retry", () =>
+  run(function*() {
+    const big = channel("big", 120)
+    standIn.channels = [big]
+    const lake = scratch()
+    watch(standIn, (_, nth) => {
+      if (nth === 3) rmSync(lake, { recursive: true })
+      return (nth === 2 || nth === 3) && "reset"
+    })
+    expect(yield* fetchVideos(lake, big)).toMatchObject({ public: 120 })
+    expect(idsIn(lake)).toEqual(ids("big", 120))
   }))
 
 it("starts a channel again when its page token goes bad", () =>

@@ -1,4 +1,4 @@
-import { Console, Effect, FileSystem, Layer } from "effect"
+import { Console, Effect, FileSystem, Layer, Logger } from "effect"
 import { Command } from "effect/cli"
 import { resolve } from "node:path"
 import { ZScheduleClient, ZWorkflowClient, ZWorkflowServiceStubs } from "ztemporal"
@@ -15,6 +15,11 @@ const stateFile = (name: string): string => resolve(".ztemporal", "youtube-pulle
 const loginFile = stateFile("login.json")
 
 const Clients = Layer.mergeAll(ZWorkflowClient.layer, ZScheduleClient.layer)
+
+// `follow` reports these failures in one line each.
+const WithoutRepeats = Logger.layer([
+  Logger.make((entry) => /^(Activity|Workflow) failed/.test(String(entry.message)) || Logger.defaultLogger.log(entry))
+])
 
 const Cluster = Layer.unwrap(Effect.gen(function*() {
   if (yield* variable("TEMPORAL_ADDRESS")) return ZWorkflowServiceStubs.layerConfig
@@ -47,7 +52,7 @@ const pull = Command.make(
     const job = yield* makeJob({ ...flags, demo })
     const youtube = yield* connectYoutube(demo, !namesChannels(flags))
 
-    const App = Layer.mergeAll(Clients, workerLayer(job.taskQueue, youtube))
+    const App = Layer.mergeAll(Clients, Layer.provide(workerLayer(job.taskQueue, youtube), WithoutRepeats))
     const run = Effect.gen(function*() {
       const { address, uiUrl } = yield* ZWorkflowServiceStubs
       yield* Console.log(uiUrl ? `Temporal's embedded server is up. Web UI: ${uiUrl}` : `Using Temporal at ${address}.`)

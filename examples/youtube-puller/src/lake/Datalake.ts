@@ -84,6 +84,12 @@ const make = Effect.fnUntraced(function*(lake: Lake) {
         : DateTime.max(minDate, DateTime.makeUnsafe(covered.to - overlap))
     }),
 
+    has: (channelId, videoId) =>
+      Effect.map(
+        update(channelId, () => Effect.undefined),
+        ({ files }) => files.some((file) => file.videos.includes(videoId))
+      ),
+
     append: (pull, channelId, videos) =>
       videos.length === 0 ? Effect.void : Effect.asVoid(update(
         channelId,
@@ -126,6 +132,7 @@ export class Datalake extends Context.Service<Datalake, {
   readonly prepare: (origin: Origin) => Effect.Effect<void, StorageError>
   /** How far back a pull has to read a channel, given what earlier pulls covered. */
   readonly missingSince: (pull: Pull, channelId: string) => Effect.Effect<DateTime.Utc, StorageError>
+  readonly has: (channelId: string, videoId: string) => Effect.Effect<boolean, StorageError>
   /** Writes the videos that the lake lacks as one file, or nothing if it has them all. */
   readonly append: (pull: Pull, channelId: string, videos: ReadonlyArray<Video>) => Effect.Effect<void, StorageError>
   /** Tells what a pull added and, if it read the channel completely, records its window as covered. */

@@ -38,6 +38,8 @@ export const fetchVideos = Effect.fn("fetchVideos")(function*(
   const heartbeat = yield* ZActivity.checkpoint(Heartbeat)
 
   let { at, failures } = Option.getOrElse(heartbeat.last, () => ({ at: from, failures: 0 }))
+  // A checkpoint is void if the lake was emptied while the run stood still.
+  if (at.lastVideo && !(yield* lake.has(channel.id, at.lastVideo))) at = { ...start, quotaUsed: at.quotaUsed }
   let pageBefore = at
   let old = 0
   let restarted = false
@@ -45,7 +47,7 @@ export const fetchVideos = Effect.fn("fetchVideos")(function*(
   const write = Effect.suspend(() => lake.append(pull, channel.id, chunk.splice(0)))
   const save = Effect.andThen(write, () => heartbeat.save({ at, failures }))
   const finish = (extra?: { skipped: string }) => {
-    const { pageToken: _, ...counts } = at
+    const { lastVideo: _lastVideo, pageToken: _pageToken, ...counts } = at
     return Effect.as(write, { ...counts, ...extra })
   }
 
@@ -69,7 +71,7 @@ export const fetchVideos = Effect.fn("fetchVideos")(function*(
         if (item.status === "public") chunk.push(item.video)
       }
       if (page.success.next === undefined || old >= oldInARow) return yield* finish()
-      at = { ...at, pageToken: page.success.next }
+      at = { ...at, pageToken: page.success.next, lastVideo: chunk.at(-1)?.id ?? at.lastVideo }
       if (chunk.length >= chunkSize) yield* save
     } else if (page.failure._tag === "Refused") {
       if (page.failure.reason !== "invalidPageToken" || restarted) {
