@@ -44,6 +44,7 @@ test.each([
   ["a byte-order mark and CRLF", `\uFEFF${yaml.replaceAll("\n", "\r\n")}`],
   ["UTF-16", Buffer.from(`\uFEFF${yaml}`, "utf16le")],
   ["other spellings of keys", yaml.replace("taskQueue", "task_queue").replace("workers", "Workers")],
+  ["a quoted number", yaml.replace("20", `"20"`)],
   ["an empty key", `${yaml}dev:\n`]
 ])("a file with %s reads like a clean one", async (_, text) => {
   expect(await Effect.runPromise(read(text))).toEqual(await Effect.runPromise(read(yaml)))

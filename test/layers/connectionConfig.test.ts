@@ -75,6 +75,7 @@ test.each([
   [toml.replace(`"s3cret"`, `["s3cret"]`), {}, `${file}: profile.default.api_key: Expected string`],
   [toml.replace(`"s3cret"`, "s3cret"), {}, /temporal\.toml: .*line 4/],
   [Buffer.from(toml, "latin1"), {}, "profile.default.namespace: save the file as UTF-8"],
+  [Buffer.from(toml.replace("bücher", "\x95\\"), "latin1"), {}, "Save the file as UTF-8"],
   [toml, { TEMPORAL_PROFILE: "prod" }, `no profile "prod". Profiles there: default, Prod`],
   [toml, { TEMPORAL_CONFIG_FILE: join(home, "typo.toml") }, "typo.toml cannot be read"],
   [toml, { TEMPORAL_TLS: "maybe" }, "TEMPORAL_TLS must be true or false"],

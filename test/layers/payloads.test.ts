@@ -27,7 +27,7 @@ import {
   ZWorkflowStub
 } from "ztemporal"
 import { address, eventually, unique } from "../support/server.ts"
-import { Broken, Echo, Everything, Noise, Pay, Refused, Steps, Tenant } from "./fixtures/payloadWorkflows.ts"
+import { Broken, Echo, Everything, Noise, Pay, Refused, Steps, Tenant, Twice } from "./fixtures/payloadWorkflows.ts"
 
 const folder = mkdtempSync(join(tmpdir(), "ztemporal-payloads-"))
 afterAll(() => rmSync(folder, { recursive: true }))
@@ -218,6 +218,25 @@ test("compression lifts the size limit for what shrinks enough, and the rest sti
     expect(yield* Effect.flip(stub(Echo)[0].run(noise(3_000_000))))
       .toMatchObject({ _tag: "PayloadError", reason: "PayloadTooLarge", limit: 2_097_152 })
     expect(yield* stub(Noise)[0].run(3_000_000)).toBe("PayloadTooLarge")
+
+    const [twice, twiceId] = stub(Twice)
+    yield* ZWorkflowStub.start(twice.run(noise(1_500_000)))
+    const taskFailure = yield* eventually(
+      Effect.map(
+        client.fetchHistory(twiceId),
+        ({ events }) => events.find((event) => event.workflowTaskFailedEventAttributes)
+      ),
+      Boolean
+    )
+    yield* ZWorkflowStub.terminate(twice)
+    const { encodedAttributes } = taskFailure.workflowTaskFailedEventAttributes.failure
+    const { payloadCodecs: [codec] } = yield* Effect.provide(ZPayloadCodec.dataConverter, encryption(newKey))
+    const { payloadCodecs: [zlib] } = yield* Effect.provide(
+      ZPayloadCodec.dataConverter,
+      ZPayloadCodec.layerCompression()
+    )
+    const [{ data }] = yield* Effect.promise(async () => zlib.decode(await codec.decode([encodedAttributes])))
+    expect(Buffer.from(data).toString()).toContain("over the limit of 2097152 bytes")
   }))
 
 test("oversized payloads go to the store, encrypted, and the codec server shows them to Temporal's CLI", () =>

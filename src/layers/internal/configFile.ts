@@ -34,6 +34,7 @@ const at = (path: Path): string =>
 // Gives each key the Schema's spelling, drops empty ones and collects those that the Schema does not have.
 const respell = (value: unknown, ast: SchemaAST.AST, path: Path, problems: Array<string>): unknown => {
   if (Predicate.isString(value) && value.includes("\uFFFD")) problems.push(`${at(path)}: save the file as UTF-8`)
+  if (ast._tag === "Number" && Predicate.isString(value) && /^\d+(\.\d+)?$/.test(value)) return Number(value)
   if (ast._tag === "Union") {
     const member = ast.types.find(({ _tag }) => _tag === (Array.isArray(value) ? "Arrays" : "Objects"))
     return member === undefined || !Predicate.isObjectOrArray(value) ? value : respell(value, member, path, problems)
@@ -62,10 +63,11 @@ export const readConfigFile = Effect.fnUntraced(function*<A>(
   parse: (text: string) => Result.Result<unknown, { readonly message: string }>,
   schema: Schema.Codec<A, unknown>
 ): Effect.fn.Return<A, Config.ConfigError> {
-  const parsed = parse((yield* readText(file)).replace(/\r\n?/g, "\n"))
+  const text = yield* readText(file)
+  const parsed = parse(text.replace(/\r\n?/g, "\n"))
   if (Result.isFailure(parsed)) {
     // The parser's error holds the whole text and quotes a bad value, and either may be a secret.
-    const { message } = parsed.failure
+    const message = parsed.failure.message + (text.includes("\uFFFD") ? ". Save the file as UTF-8" : "")
     return yield* Effect.fail(configError(`${file}: ${message.replace(/(?<!key|table) '.{2,}'/is, "")}`))
   }
   const problems: Array<string> = []
