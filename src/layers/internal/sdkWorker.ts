@@ -1,10 +1,12 @@
-import type { Worker, WorkerOptions } from "@temporalio/worker"
+import type { ActivityInterceptorsFactory, Worker, WorkerOptions } from "@temporalio/worker"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
 import type { ConnectionError } from "../../contract/ConnectionError.ts"
-import { messageChain } from "../../contract/internal/failures.ts"
+import { Unreadable } from "../../contract/internal/codec.ts"
+import { invalidInput, messageChain } from "../../contract/internal/failures.ts"
+import { tolerantConverter } from "../../contract/internal/unreadable.ts"
 import { WorkerError } from "../WorkerErrors.ts"
 import { receiveLogs } from "./sdkLogs.ts"
 import { ensureRuntime } from "./sdkRuntime.ts"
@@ -27,6 +29,17 @@ export const OnWorkerDeath: Context.Reference<(error: WorkerError) => void> = Co
   }
 )
 
+/** Comes first, so that no other interceptor and no activity is given an `Unreadable`. */
+const refuseUnreadable: ActivityInterceptorsFactory = ({ info }) => ({
+  inbound: {
+    execute: (input, next) => {
+      const unreadable = input.args.find((arg) => arg instanceof Unreadable)
+      if (unreadable === undefined) return next(input)
+      return Promise.reject(invalidInput(`Invalid input for activity "${info.activityType}": ${unreadable.problem}`))
+    }
+  }
+})
+
 /** Runs one of the SDK's workers on a connection. Closing the Scope drains it. */
 export const runSdkWorker: (
   stubs: ServiceStubs,
@@ -47,11 +60,21 @@ export const runSdkWorker: (
       cause
     })
 
+  const toEnd = (cause: unknown): WorkerError =>
+    cause instanceof sdk.GracefulShutdownPeriodExpiredError
+      ? toError("ShutdownTimedOut", "still had work running at its shutdownForceTime, and was given up")(cause)
+      : toError("Died", "died")(cause)
+
   let stopping = false
   const start = Effect.tryPromise({
     try: async () => {
-      const worker = await sdk.Worker.create({ connection, dataConverter, namespace, ...options })
-      const ended = worker.run().then(() => undefined, toError("Died", "died")).then((error) => {
+      const activity = [refuseUnreadable, ...options.interceptors?.activity ?? []]
+      const interceptors = { ...options.interceptors, activity }
+      const worker = await sdk.Worker.create({ connection, dataConverter, namespace, ...options, interceptors })
+      // The SDK takes a converter only as the path of a CommonJS module, which could not share a class with this one.
+      const loaded = worker.options.loadedDataConverter
+      loaded.payloadConverter = tolerantConverter(({ type }) => type === "activity", loaded.payloadConverter)
+      const ended = worker.run().then(() => undefined, toEnd).then((error) => {
         if (error === undefined || stopping) return error
         // Logged here, since `runMain` reports nothing of a program that it has interrupted.
         runFork(Effect.logFatal(error.message))

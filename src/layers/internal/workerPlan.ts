@@ -142,7 +142,8 @@ export const startWorker = Effect.fnUntraced(function*<E, R>(
       "has nothing to run. Add ZWorker.addWorkflows or ZWorker.addActivityImplementationLayer"
     )
   }
-  const workflows = code === undefined ? undefined : workflowSide(code, stubs, yield* Effect.context())
+  const versioned = plan.options.workerDeploymentOptions?.useWorkerVersioning === true
+  const workflows = code === undefined ? undefined : workflowSide(code, stubs, yield* Effect.context(), versioned)
   const worker = yield* runSdkWorker(stubs, {
     ...sdkOptionsOf(plan),
     ...workflows,

@@ -45,10 +45,12 @@ const sinksFor = (context: Context.Context<never>): InjectedSinks<Sinks> => ({
 export const workflowSide = (
   code: string,
   { dataConverter, payloadSizeLimit = defaultPayloadLimit }: PayloadSettings,
-  context: Context.Context<never>
+  context: Context.Context<never>,
+  versioned = false
 ): Required<Pick<WorkerOptions, "workflowBundle" | "sinks">> => {
   const settings: Settings = {
     payloadSizeLimit: Number.isFinite(payloadSizeLimit) ? payloadSizeLimit : null,
+    versioned,
     tracing: isTracing(context),
     encodeFailures: dataConverter.failureConverterPath !== undefined
   }

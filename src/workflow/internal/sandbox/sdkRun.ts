@@ -7,6 +7,7 @@ import * as Scheduler from "effect/Scheduler"
 import * as Supervisor from "effect/Supervisor"
 import { tooLarge } from "../../../contract/internal/failures.ts"
 import { payloadSize } from "../../../contract/internal/payloadSize.ts"
+import { tolerantConverter } from "../../../contract/internal/unreadable.ts"
 import type { Method } from "../../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../../contract/Requirements.ts"
 import type { Definition } from "../definition.ts"
@@ -57,6 +58,11 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
     }
   }]
 }
+
+/** What is sent to this run is decoded in its own context. A result that cannot be read still fails the task. */
+const converter = tolerantConverter((context) =>
+  context.type === "workflow" && context.workflowId === Sdk.workflowInfo().workflowId
+)
 
 /** An outcome as an SDK handler gives it: at once if it can, since the SDK makes each promise costly. */
 const toHandlerResult = (scheduler: RunScheduler, start: (done: (outcome: Outcome) => void) => void): unknown => {
@@ -233,9 +239,10 @@ class SdkRun implements Host {
 export const workflowFunction = (definition: Definition, settings: Settings): Sdk.Workflow => {
   const run = new SdkRun(settings)
   activator().moduleCache.set(runKey, run)
+  activator().payloadConverter = converter
   intercept(interceptors)
   const start = (...args: Array<unknown>): Promise<unknown> => run.start(definition, args)
   const { versioningBehavior } = definition
-  if (versioningBehavior !== undefined) Sdk.setWorkflowOptions({ versioningBehavior }, start)
+  if (versioningBehavior !== undefined && settings.versioned) Sdk.setWorkflowOptions({ versioningBehavior }, start)
   return start
 }

@@ -132,7 +132,7 @@ export class SdkRuntime implements Runtime {
       const starting = scope.run(() => client.startOperation(operations.call, input as never, options))
       const ended = (): Promise<unknown> => starting.then((handle) => handle.result())
       return Effect.map(this.await(starting, scope, ended), (handle): StartedOperation => ({
-        token: handle.token,
+        token: handle.token || undefined,
         result: Effect.suspend(() => this.await(handle.result(), scope)),
         cancel: Effect.sync(() => scope.cancel())
       }))

@@ -9,6 +9,8 @@ export interface Settings {
   readonly encodeFailures: boolean
   /** Whether the worker has a Tracer to hand spans to. */
   readonly tracing: boolean
+  /** Whether the worker is a version of a deployment. The server refuses a versioning behaviour from any other. */
+  readonly versioned: boolean
 }
 
 /** A line of `Effect.log` on its way out of the sandbox. */

@@ -21,10 +21,19 @@ type Options = Parameters<Tracer.Tracer["span"]>[0]
 
 const isPrimitive = (value: unknown): boolean => ["string", "number", "boolean", "bigint"].includes(typeof value)
 
+/** An attribute as text. It never throws, since that would fail the workflow on a tracing worker alone. */
+const show = (value: unknown): string => {
+  try {
+    return Formatter.format(value)
+  } catch {
+    return "[unprintable]"
+  }
+}
+
 const portable = (entries: Iterable<readonly [string, unknown]>): Attributes =>
   Object.fromEntries(Array.from(entries, ([key, value]) => [
     key,
-    isPrimitive(value) || (Array.isArray(value) && value.every(isPrimitive)) ? value : Formatter.format(value)
+    isPrimitive(value) || (Array.isArray(value) && value.every(isPrimitive)) ? value : show(value)
   ]))
 
 const contextOf = ({ sampled, spanId, traceId }: SpanContext): SpanContext => ({ traceId, spanId, sampled })
