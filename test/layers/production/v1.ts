@@ -1,0 +1,3 @@
+import { implementAs } from "./versions.ts"
+
+export const [PinnedImpl, UpgradingImpl] = implementAs("v1")
