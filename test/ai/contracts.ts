@@ -15,7 +15,12 @@ export class Order extends Schema.Class<Order>("Order")({ customer: Schema.Strin
 
 export const Shop = activityInterface("Shop", {
   order: activityMethod({ description: "Orders an item", input: Order, success: Schema.Date, error: OutOfStock }),
-  crash: activityMethod()
+  crash: activityMethod(),
+  gift: activityMethod({
+    input: Schema.Struct({ customer: Schema.String, to: Schema.String }).check(
+      Schema.makeFilter(({ customer, to }) => customer !== to || "A gift must go to someone else")
+    )
+  })
 })
 
 export const Maths = activityInterface("Maths", {
@@ -27,7 +32,7 @@ export const Ask = workflowInterface("Ask", {
   run: workflowMethod({
     input: Schema.Struct({
       prompt: Schema.String,
-      how: Schema.optionalKey(Schema.Literals(["stream", "object", "huge"])),
+      how: Schema.optionalKey(Schema.Literals(["stream", "object", "huge", "approval"])),
       name: Schema.optionalKey(Schema.String),
       attempts: Schema.optionalKey(Schema.Int)
     }),

@@ -10,12 +10,14 @@ import {
   ZWorkflowStub
 } from "ztemporal"
 import { ZModelActivities, ZTokenStream, ZToolkit } from "ztemporal/ai"
+import { ZWorkflowReplayer } from "ztemporal/testing"
 import { layerChatModel, layerEmbeddingModel } from "../../examples/agent/src/provider.ts"
 import { type ChatRequest, textOf } from "../../examples/agent/src/standIn/protocol.ts"
 import { type Completion, type Refusal, serveStandIn } from "../../examples/agent/src/standIn/server.ts"
 import { testApp } from "../support/app.ts"
 import { eventually, unique } from "../support/server.ts"
 import { Agent, Ask, Embed, Maths, Order, OutOfStock, Shop } from "./contracts.ts"
+import { keepHistory } from "./keepHistory.ts"
 
 // Each test has its own prompt, and so its own answers from the stand-in. The last answer repeats.
 const scripts = new Map<
@@ -68,6 +70,7 @@ const app = testApp((worker) =>
         order.item === "unicorn"
           ? new OutOfStock({ item: order.item })
           : Effect.sync(() => (orders.push(order), new Date(0))),
+      gift: () => Effect.void,
       crash: () => Effect.die("password=hunter2")
     }))
   ), { maxCachedWorkflows: 0 }) // every workflow task replays the run from its start
@@ -89,6 +92,8 @@ const activitiesOf = (id: string) =>
     (events) => events.flatMap((event) => event.activityTaskScheduledEventAttributes?.activityType?.name ?? [])
   )
 
+const keep = (name: string, id: string) => keepHistory(new URL(`histories/${name}.json`, import.meta.url), id)
+
 describe("ZLanguageModel", () => {
   test("text and objects come from the worker's model, picked by name", () =>
     app.run(function*() {
@@ -96,6 +101,13 @@ describe("ZLanguageModel", () => {
       expect(yield* ask({ prompt })).toBe("Hello")
       expect(yield* ask({ prompt, how: "object", name: "small" })).toBe("2031 undefined")
       expect(requests.map(({ model }) => model)).toEqual(["default", "small"])
+    }))
+
+  test("Effect's own approval flow works, with a handler that runs in the workflow", () =>
+    app.run(function*() {
+      const { prompt, requests } = script({ calls: [{ name: "launch", params: {} }] }, { text: "Done" })
+      expect(yield* ask({ prompt, how: "approval" })).toBe("Done")
+      expect(requests.map(({ messages }) => textOf(messages.at(-1)))).toEqual([prompt, "Launched"])
     }))
 
   test("a rate limit is retried after the delay that the provider names", () =>
@@ -134,6 +146,7 @@ describe("ZLanguageModel", () => {
       const stored = yield* payloadsOf(id)
       expect(stored).toContain(`"kind":"InvalidKey"`)
       expect(stored + JSON.stringify(app.logs)).not.toContain("sk-wrong")
+      yield* keep("error", id)
     }))
 
   test("a prompt over the payload limit fails at once", () =>
@@ -170,6 +183,7 @@ describe("ZLanguageModel", () => {
         const stored = yield* payloadsOf(id)
         expect(stored).toContain(`"delta":"one two three"`)
         expect(stored).not.toContain("Wrong")
+        yield* keep("stream", id)
       })
   )
 })
@@ -190,7 +204,8 @@ describe("ZToolkit", () => {
             { name: "add", params: { arg1: 1, arg2: 2 } },
             { name: "order", params: { item: "unicorn" } },
             { name: "crash", params: {} },
-            { name: "negate", params: { input: "four" } }
+            { name: "negate", params: { input: "four" } },
+            { name: "gift", params: { to: "ada" } }
           ]
         },
         { text: "Done" }
@@ -204,7 +219,8 @@ describe("ZToolkit", () => {
         "3",
         `{"_tag":"OutOfStock","item":"unicorn"}`,
         expect.stringContaining("did not complete (Failed)"),
-        expect.stringContaining("ToolParameterValidationError")
+        expect.stringContaining("ToolParameterValidationError"),
+        expect.stringContaining("A gift must go to someone else")
       ])
       expect(JSON.stringify(requests)).not.toContain("hunter2")
       expect(orders.splice(0)).toEqual([new Order({ customer: "ada", item: "tea" })])
@@ -214,6 +230,7 @@ describe("ZToolkit", () => {
       })
       const model = "LanguageModel.generate"
       expect(yield* activitiesOf(id)).toEqual([model, "order", "negate", "add", "order", "crash", model])
+      yield* keep("tools", id)
     }))
 
   test.each([true, false])("a tool waits for approval, which is %s", (approved) =>
@@ -252,7 +269,9 @@ test("ZEmbeddingModel gives the provider's vectors, in batches", () =>
   app.run(function*() {
     const texts = ["red fox", "blue whale", "green tea leaf"]
     for (const _run of [1, 2]) {
-      const { many, single, tokens } = yield* app.stub(Embed)[0].run(texts)
+      const [stub, id] = app.stub(Embed)
+      const { many, single, tokens } = yield* stub.run(texts)
+      yield* keep("embeddings", id)
       expect(batches.splice(0)).toEqual([texts.slice(0, 2), texts.slice(2), texts.slice(0, 2)])
       const direct = yield* EmbeddingModel.EmbeddingModel.use((model) => model.embedMany(texts)).pipe(
         Effect.provide(layerEmbeddingModel({ url, apiKey: Redacted.make("sk-right") }, "e"))
@@ -265,3 +284,9 @@ test("ZEmbeddingModel gives the provider's vectors, in batches", () =>
       })
     }
   }))
+
+test("recorded histories still replay", async () => {
+  const [workflows, histories] = ["workflows.ts", "histories"].map((path) => new URL(path, import.meta.url))
+  const results = await Effect.runPromise(ZWorkflowReplayer.replayWorkflowExecutions(workflows!, histories!))
+  expect(ZWorkflowReplayer.report(results)).toBe("Replayed 4 runs: none would break.")
+})

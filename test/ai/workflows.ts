@@ -1,30 +1,38 @@
 import { Deferred, Effect, Schema, Stream } from "effect"
-import { Chat, EmbeddingModel, LanguageModel, Prompt, Toolkit } from "effect/ai"
+import { Chat, EmbeddingModel, LanguageModel, Prompt, Tool, Toolkit } from "effect/ai"
 import { ZWorkflow } from "ztemporal"
 import { ZEmbeddingModel, ZLanguageModel, ZToolkit } from "ztemporal/ai"
 import { Agent, Ask, Embed, Maths, type Order, Shop } from "./contracts.ts"
 
 const Event = Schema.Struct({ at: Schema.Date, note: Schema.optionalKey(Schema.String) })
 
-const answer = (prompt: string, how: string | undefined) =>
-  how === "stream"
-    ? Stream.mkString(
+const Local = Toolkit.make(Tool.make("launch", { success: Schema.String, needsApproval: true }))
+
+const ways = {
+  text: (prompt: string) => Effect.map(LanguageModel.generateText({ prompt }), ({ text }) => text),
+  huge: () => Effect.map(LanguageModel.generateText({ prompt: "x".repeat(2_200_000) }), ({ text }) => text),
+  stream: (prompt: string) =>
+    Stream.mkString(
       Stream.map(LanguageModel.streamText({ prompt }), (part) => part.type === "text-delta" ? part.delta : "")
-    )
-    : how === "object"
-    ? Effect.map(
+    ),
+  object: (prompt: string) =>
+    Effect.map(
       LanguageModel.generateObject({ prompt, schema: Event }),
       ({ value }) => `${value.at.getUTCFullYear()} ${value.note}`
-    )
-    : Effect.map(
-      LanguageModel.generateText({ prompt: how === "huge" ? "x".repeat(2_200_000) : prompt }),
-      ({ text }) => text
-    )
+    ),
+  approval: Effect.fnUntraced(function*(prompt: string) {
+    const chat = yield* Chat.empty
+    const { content } = yield* chat.generateText({ prompt, toolkit: Local })
+    const { approvalId } = content.find((part) => part.type === "tool-approval-request")!
+    const approval = { type: "tool-approval-response", approvalId, approved: true } as const
+    return (yield* chat.generateText({ prompt: [{ role: "tool", content: [approval] }], toolkit: Local })).text
+  }, Effect.provide(Local.toLayer({ launch: () => Effect.succeed("Launched") })))
+}
 
 export const AskImpl = ZWorkflow.implement(Ask, {
   run: ({ attempts, how, name, prompt }) =>
     Effect.provide(
-      answer(prompt, how),
+      ways[how ?? "text"](prompt),
       ZLanguageModel.layer({ name, retry: { initialInterval: "10 millis", maximumAttempts: attempts } })
     )
 })

@@ -32,15 +32,14 @@ const without = (input: WithFields, fixed: Values): Parameters => {
   const own = Struct.pick(fixed, Object.keys(input.fields))
   return {
     schema: Object.keys(fields).length === 0 ? Tool.EmptyParams : Schema.Struct(fields),
-    // `make` builds the instance of a Class, and runs the checks that span several fields.
-    toArgs: (params) => Effect.try({ try: () => [input.make({ ...params, ...own })], catch: describe })
+    // `makeEffect` builds the instance of a Class, and runs the checks that span several fields.
+    toArgs: (params) =>
+      Effect.mapBoth(input.makeEffect({ ...params, ...own }), {
+        onSuccess: (value) => [value],
+        onFailure: (issue) => new Schema.SchemaError(issue).message
+      })
   }
 }
-
-const describe = (error: unknown): string =>
-  Predicate.isError(error)
-    ? `${error.message}${error.cause === undefined ? "" : `: ${String(error.cause)}`}`
-    : String(error)
 
 /** Providers take only an object as a tool's parameters, so other arguments are wrapped in one. */
 export const parametersOf = (tool: string, method: Method, fixed: Values): Parameters => {

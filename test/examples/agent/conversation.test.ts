@@ -6,6 +6,7 @@ import { join } from "node:path"
 import { afterAll, expect, test } from "vitest"
 import { ZWorker, ZWorkflowStub } from "ztemporal"
 import { ZTokenStream } from "ztemporal/ai"
+import { ZWorkflowReplayer } from "ztemporal/testing"
 import { connect, type ConversationClient, defaultSettings } from "../../../examples/agent/src/client.ts"
 import type { Settings } from "../../../examples/agent/src/contracts.ts"
 import { tokensOf, tokensOfText } from "../../../examples/agent/src/conversation/window.ts"
@@ -18,6 +19,7 @@ import { demoScript } from "../../../examples/agent/src/standIn/demoScript.ts"
 import { type ChatRequest, textOf } from "../../../examples/agent/src/standIn/protocol.ts"
 import { type Script, serveStandIn } from "../../../examples/agent/src/standIn/server.ts"
 import { layerActivities, workflows } from "../../../examples/agent/src/worker.ts"
+import { keepHistory } from "../../ai/keepHistory.ts"
 import { testApp } from "../../support/app.ts"
 import { eventually, unique } from "../../support/server.ts"
 
@@ -65,6 +67,7 @@ const open = (settings: Partial<Settings> = {}, user = unique("user"), name = "m
     connect({ taskQueue: app.taskQueue, user, name, settings: { ...defaultSettings, ...settings } }),
     (conversation) => ({ ...conversation, user })
   )
+const histories = new URL("histories/", import.meta.url)
 const idle = (conversation: ConversationClient) => eventually(conversation.stub.state(), ({ busy }) => !busy)
 const asked = (conversation: ConversationClient) =>
   Effect.map(eventually(conversation.stub.state(), ({ approval }) => approval !== null), ({ approval }) => approval!)
@@ -86,6 +89,8 @@ test("a fact from one conversation is recalled in another from a paraphrase, and
       { kind: "semantic", text: "The user's dog is called Biscuit." },
       { kind: "procedural" }
     ])
+
+    yield* keepHistory(new URL("memory.json", histories), first.workflowId)
 
     const question = "What is the name of my pet?"
     const promptFor = (conversation: ConversationClient) =>
@@ -130,6 +135,8 @@ test("the hooks follow a hand-off and an approved tool, in order with the tokens
         "ModelStart scribe, ModelEnd scribe, ToolStart scribe writeNote, ApprovalAsked, ToolEnd scribe writeNote, " +
         "ModelStart scribe, tokens, ModelEnd scribe, AgentEnd scribe"
     )
+    yield* keepHistory(new URL("approval.json", histories), conversation.workflowId)
+
     const notes = join(folder, "notes", conversation.user)
     expect(readdirSync(notes).map((file) => [file, readFileSync(join(notes, file), "utf8")])).toEqual([[
       "%2e%2e%2fPlan.md",
@@ -223,8 +230,14 @@ test(
         lengths.push(events!.length)
         runId = events![0]!.workflowExecutionStartedEventAttributes!.continuedExecutionRunId!
       }
+      yield* keepHistory(new URL("rolled-over.json", histories), conversation.workflowId)
       expect(lengths.length).toBeGreaterThan(10)
       expect(Math.max(...lengths)).toBeLessThan(3 * settings.rollOverAt)
     }),
   600_000
 )
+
+test("recorded conversations still replay", async () => {
+  const results = await Effect.runPromise(ZWorkflowReplayer.replayWorkflowExecutions(workflows, histories))
+  expect(ZWorkflowReplayer.report(results)).toBe("Replayed 3 runs: none would break.")
+})
