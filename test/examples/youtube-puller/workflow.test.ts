@@ -1,4 +1,4 @@
-import { Clock, DateTime, Duration, Effect, Layer, ManagedRuntime, type Scope } from "effect"
+import { Clock, DateTime, Duration, Effect, Layer, Logger, ManagedRuntime, type Scope } from "effect"
 import { rmSync } from "node:fs"
 import { afterAll, beforeAll, beforeEach, expect, it } from "vitest"
 import { ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
@@ -32,7 +32,9 @@ const Temporal = ZWorkflowServiceStubs.layerEmbedded({
   startTimeout: "3 minutes",
   dynamicConfig: { "limit.historyCount.suggestContinueAsNew": 70, "history.timerProcessorMaxTimeShift": "10ms" }
 })
-const runtime = ManagedRuntime.make(Layer.provide(Layer.merge(Worker, ZWorkflowClient.layer), Temporal))
+const runtime = ManagedRuntime.make(
+  Layer.provide(Layer.merge(Worker, ZWorkflowClient.layer), [Temporal, Logger.layer([])])
+)
 const run = <A>(body: () => Effect.fn.Return<A, unknown, Scope.Scope>) =>
   runtime.runPromise(Effect.scoped(Effect.gen(body)))
 

@@ -62,7 +62,13 @@ const pull = Command.make(
 
     // Each command has a database of its own until it succeeds, so it resumes its open run and wakes no other.
     const dbFilename = stateFile(`${job.workflowId}.db`)
-    yield* Effect.provide(run, ZWorkflowServiceStubs.layerEmbedded({ dbFilename, ui: true }))
+    yield* Effect.provide(run, ZWorkflowServiceStubs.layerEmbedded({ dbFilename, ui: true })).pipe(
+      Effect.mapError((error) =>
+        error._tag === "EmbeddedServerError" && error.reason === "DatabaseInUse"
+          ? new SetupError({ message: "The same command is running already. Let it finish, or stop it first." })
+          : error
+      )
+    )
     const fs = yield* FileSystem.FileSystem
     yield* Effect.forEach(["", "-wal", "-shm"], (suffix) => fs.remove(dbFilename + suffix, { force: true }))
   })
