@@ -30,7 +30,7 @@ import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
 import type { ZWorkflowOptions } from "../contract/ZWorkflowOptions.ts"
 import { activityHandle, activityVerbs, completionClient } from "./internal/activityCalls.ts"
 import { notFound } from "./internal/errors.ts"
-import { type Gateway, request, withHeaderInterceptors } from "./internal/gateway.ts"
+import { type Gateway, request, RequestGuard, withHeaderInterceptors } from "./internal/gateway.ts"
 import { streamExecutions, streamHistory } from "./internal/listing.ts"
 import { checkedStubs, type ZWorkflowServiceStubs } from "./internal/serviceStubs.ts"
 import { type WorkflowTarget, workflowVerbs } from "./internal/workflowCalls.ts"
@@ -143,18 +143,22 @@ export class ZWorkflowClient extends Context.Service<ZWorkflowClient, WorkflowCl
   ): Layer.Layer<ZWorkflowClient, never, ZWorkflowServiceStubs> =>
     Layer.effect(
       ZWorkflowClient,
-      Effect.map(checkedStubs, ({ connection, dataConverter, namespace, payloadSizeLimit }) => {
-        const { interceptors, queryRejectCondition, ...rest } = options
-        const sdk = new Client({
-          ...rest,
-          connection,
-          dataConverter,
-          namespace,
-          interceptors: withHeaderInterceptors(interceptors),
-          workflow: queryRejectCondition === undefined ? {} : { queryRejectCondition }
-        })
-        return fromGateway({ sdk, payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit })
-      })
+      Effect.zipWith(
+        checkedStubs,
+        RequestGuard,
+        ({ connection, dataConverter, namespace, payloadSizeLimit }, guard) => {
+          const { interceptors, queryRejectCondition, ...rest } = options
+          const sdk = new Client({
+            ...rest,
+            connection,
+            dataConverter,
+            namespace,
+            interceptors: withHeaderInterceptors(interceptors),
+            workflow: queryRejectCondition === undefined ? {} : { queryRejectCondition }
+          })
+          return fromGateway({ sdk, guard, payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit })
+        }
+      )
     )
 
   /** A client on the connection. */

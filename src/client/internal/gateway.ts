@@ -5,6 +5,7 @@ import type {
   WorkflowStartUpdateOutput
 } from "@temporalio/client"
 import type { Headers } from "@temporalio/common"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { setTimeout } from "node:timers/promises"
@@ -21,7 +22,16 @@ import { type Recognise, refusedByCodec, toServiceError } from "./errors.ts"
 export interface Gateway {
   readonly sdk: Client
   readonly payloadSizeLimit: number
+  readonly guard: Guard
 }
+
+/** Stands around each request of a client. */
+export type Guard = <A, E>(request: Effect.Effect<A, E>) => Effect.Effect<A, E>
+
+/** The guard that new clients take. The test kit's ends a request when a workflow shows a defect. */
+export const RequestGuard: Context.Reference<Guard> = Context.Reference<Guard>("ztemporal/RequestGuard", {
+  defaultValue: () => (request) => request
+})
 
 /** The SDK takes headers only from interceptors, and tells them nothing of the caller. */
 const currentHeaders = new AsyncLocalStorage<Headers | undefined>()
@@ -67,23 +77,35 @@ export const withHeaderInterceptors = (
   activity: [{ start: addHeaders }, ...interceptors.activity ?? []]
 })
 
+/**
+ * The SDK adds a listener for each poll and removes none, so a long wait leaks and Node warns of it. It also misses an
+ * abort that comes between two polls. One use of the client makes one call at a time, so only the latest matters.
+ */
+const forLatestCall = (signal: AbortSignal): AbortSignal => {
+  let cancel: (() => void) | undefined
+  signal.addEventListener("abort", () => cancel?.())
+  return Object.assign(signal, {
+    addEventListener: (_: string, listener: () => void): void => signal.aborted ? listener() : void (cancel = listener)
+  })
+}
+
 type ErrorsOf<Rs extends ReadonlyArray<Recognise<unknown>>> = Exclude<ReturnType<Rs[number]>, undefined>
 
 /** One use of the SDK's client. Interruption aborts the request, and whatever is thrown becomes a tagged error. */
 export const request = <A, const Rs extends ReadonlyArray<Recognise<unknown>> = []>(
-  { sdk }: Gateway,
+  { guard, sdk }: Gateway,
   send: (sdk: Client) => Promise<A>,
   ...known: Rs
 ): Effect.Effect<A, ErrorsOf<Rs> | ServiceError> =>
   Effect.withFiber((fiber) => {
     const headers = outgoingHeaders(fiber)
-    return Effect.tryPromise({
-      try: (signal) => currentHeaders.run(headers, () => sdk.withAbortSignal(signal, () => send(sdk))),
+    return guard(Effect.tryPromise({
+      try: (signal) => currentHeaders.run(headers, () => sdk.withAbortSignal(forLatestCall(signal), () => send(sdk))),
       // `known` is the tuple that `ErrorsOf` reads.
       catch: (cause) =>
         (known.map((recognise) => recognise(cause)).find(Boolean) ?? refusedByCodec(cause) ??
           toServiceError(cause)) as ErrorsOf<Rs>
-    })
+    }))
   })
 
 /** Refuses encoded values that the server would. */

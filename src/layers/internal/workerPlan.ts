@@ -51,6 +51,15 @@ export const CommonWorkerSteps: Context.Reference<ReadonlyArray<WorkerStep>> = C
   { defaultValue: () => [] }
 )
 
+/** Runs a worker's plan until the Scope closes. */
+export type RunPlan = (plan: WorkerPlan) => Effect.Effect<void, WorkerStartError, Scope.Scope>
+
+/** What runs plans in place of the SDK, which the in-memory test environment does. */
+export const PlanRunner: Context.Reference<RunPlan | undefined> = Context.Reference<RunPlan | undefined>(
+  "ztemporal/PlanRunner",
+  { defaultValue: () => undefined }
+)
+
 const invalid = ({ taskQueue }: WorkerPlan, problem: string): WorkerError =>
   new WorkerError({ taskQueue, reason: "InvalidSetUp", message: `The worker for "${taskQueue}" ${problem}` })
 
@@ -132,6 +141,9 @@ export const startWorker = Effect.fnUntraced(function*<E, R>(
   const lists = { workflowFiles: [], bundles: [], implementations: [], plainActivities: [], afterStart: [] }
   const plan: WorkerPlan = { taskQueue, stubs, memoMap, options, ...lists }
   for (const step of [...steps, ...yield* CommonWorkerSteps]) yield* step(plan)
+
+  const runInstead = yield* PlanRunner
+  if (runInstead !== undefined) return yield* runInstead(plan)
 
   const activities = yield* activitiesOf(plan)
   // The bundler's work is in another process, so it overlaps with loading the SDK.

@@ -1,6 +1,6 @@
-import { existsSync, readdirSync, realpathSync } from "node:fs"
+import { readdirSync } from "node:fs"
 import { createRequire } from "node:module"
-import { dirname, extname, join, relative, resolve } from "node:path"
+import { dirname, join, relative, resolve } from "node:path"
 import { fileURLToPath } from "node:url"
 import { BundleError } from "../../WorkerErrors.ts"
 import type { BundleOptions, ZWorkflowBundle } from "../../ZWorkflowBundle.ts"
@@ -9,27 +9,11 @@ import { cached } from "./cache.ts"
 import { withEsbuild } from "./esbuild.ts"
 import { readGraph } from "./graph.ts"
 import { buildLibraries, facadesFor } from "./libraries.ts"
+import { locate } from "./locate.ts"
 import { compileModules } from "./modules.ts"
 import { workflowTypesIn } from "./probe.ts"
 
 const require = createRequire(import.meta.url)
-
-/** A module's file. `./workflows.ts` finds `./workflows.js` once the app is compiled, and the other way round. */
-const locate = (module: string | URL): string => {
-  const path = module instanceof URL || module.startsWith("file:") ? fileURLToPath(module) : resolve(module)
-  const twins = [path, path.replace(/\.([cm]?)ts$/, ".$1js"), path.replace(/\.([cm]?)js$/, ".$1ts")]
-  const found = [
-    ...extname(path) === "" ? [] : twins,
-    ...[".ts", ".js", "/index.ts", "/index.js"].map((end) => path + end)
-  ]
-    .find((candidate) => existsSync(candidate))
-  if (found !== undefined) return realpathSync(found)
-  throw new BundleError({
-    reason: "NotFound",
-    message:
-      `There is no workflow file at ${path}. Name it from the worker's file: new URL("./workflows.ts", import.meta.url)`
-  })
-}
 
 const ownFiles = (): Array<string> => {
   const folder = dirname(fileURLToPath(import.meta.url))
