@@ -1,3 +1,4 @@
+import { isGrpcDeadlineError } from "@temporalio/client"
 import * as Effect from "effect/Effect"
 import { ZWorkflowServiceStubs } from "../client/internal/serviceStubs.ts"
 import { messageChain } from "../contract/internal/failures.ts"
@@ -55,7 +56,9 @@ export const connected: Effect.Effect<void, NotReadyError, ZWorkflowServiceStubs
       catch: (cause) =>
         new NotReadyError({
           reason: "NotConnected",
-          message: `Temporal at ${address} does not serve the namespace "${namespace}": ${messageChain(cause)}`,
+          message: isGrpcDeadlineError(cause)
+            ? `Temporal at ${address} did not answer within five seconds`
+            : `Temporal at ${address} does not serve the namespace "${namespace}": ${messageChain(cause)}`,
           cause
         })
     })

@@ -2,6 +2,7 @@ import { Effect } from "effect"
 import { expect, test } from "vitest"
 import { ZWorkflowStub } from "ztemporal"
 import { describeLog, severityOf } from "../../src/layers/internal/sdkLogLine.ts"
+import { sdkLogger } from "../../src/layers/internal/sdkLogs.ts"
 import { testApp } from "../support/app.ts"
 import { eventually, unique } from "../support/server.ts"
 import { Mishap } from "./telemetry/contracts.ts"
@@ -73,6 +74,15 @@ test("the SDK's own log function keeps its level and its fields", () =>
       { level: "Info", message: "from a plain workflow", annotations: { basket: 3, workflowType: "plain" } }
     ])
   }))
+
+test("polls that keep failing for one cause make one line", () => {
+  const error = `Status { code: Unavailable, message: "tcp connect error" }`
+  for (const call of ["poll_activity_task_queue retried 6", "poll_workflow_task_queue retried 7"]) {
+    sdkLogger.warn(`gRPC call ${call} times`, { sdkComponent: "core", error })
+  }
+  expect(app.logs.filter(({ message }) => message.startsWith("gRPC")).map(({ message }) => message))
+    .toEqual(["gRPC call poll_activity_task_queue retried 6 times: tcp connect error"])
+})
 
 test("tasks, tokens and native values are never printed", () => {
   const dump = `Status { code: Unavailable, message: "no \\"route\\"", details: b"\\x08secret", data: [1, 2] }`

@@ -1,6 +1,7 @@
 import { Effect, Layer, Logger, ManagedRuntime, Metric, type Scope, Tracer } from "effect"
 import { afterAll, beforeAll, expect, test } from "vitest"
 import {
+  ZStandaloneActivityStub,
   ZTelemetry,
   ZWorker,
   ZWorkerFactory,
@@ -10,7 +11,7 @@ import {
 } from "ztemporal"
 import { fromTraceparent } from "../../src/contract/internal/trace.ts"
 import { eventually, Temporal, unique } from "../support/server.ts"
-import { Measured, Mishap, Order } from "./telemetry/contracts.ts"
+import { Measured, Mishap, Order, Steps } from "./telemetry/contracts.ts"
 import { attributesOf, otlpReceiver, tree } from "./telemetry/receiver.ts"
 import { addCode } from "./telemetry/steps.ts"
 
@@ -160,6 +161,16 @@ test("a run that starts outside any trace has its own, and an unsampled one has 
     expect(statusOf("RunWorkflow:Mishap").code).toBe(2)
     expect(statusOf("prepare").code).toBe(0)
     expect(otlp.spans.filter((span) => span.traceId === unsampled)).toEqual([])
+  }))
+
+test("a standalone activity joins the trace, and leaving its result for later is no failure", () =>
+  run(function*() {
+    const options = { id: unique("step"), taskQueue: traced, startToCloseTimeout: "5 minutes" } as const
+    const call = (yield* ZWorkflowClient).newActivityStub(Steps, options).step("later")
+    const traceId = yield* inTrace(ZStandaloneActivityStub.start(call))
+    const spans = yield* otlp.trace(traceId, "checkout", "RunActivity:step")
+    expect(tree(spans)).toEqual(["checkout", "  RunActivity:step", "    work"])
+    expect(spans.find((span) => span.name === "RunActivity:step")!.status.code).toBe(0)
   }))
 
 test("each kind of Metric counts once through replays, and a run reads only its own", () =>

@@ -1,3 +1,4 @@
+import { ApplicationFailure } from "@temporalio/common"
 import { Context, Effect, Layer, ManagedRuntime, Redacted, Schema, type Scope } from "effect"
 import { randomBytes } from "node:crypto"
 import { afterAll, beforeAll, expect, expectTypeOf, test } from "vitest"
@@ -21,9 +22,15 @@ class Prices extends Context.Service<Prices, { readonly cents: bigint }>()("Pric
 const [taskQueue, nexusQueue, endpoint] = [unique("workflows"), unique("nexus"), unique("payments")]
 const requests: Array<{ order: string } & ZNexus.Request> = []
 
+const interrupted: Array<string> = []
+
 const addPayments = ZWorker.addNexusService(Payments, {
   quote: Effect.fnUntraced(function*(order, request) {
     requests.push({ order, ...request })
+    if (order === "hopeless") return yield* Effect.die(ApplicationFailure.nonRetryable("never again"))
+    if (order === "stuck" && requests.filter((each) => each.order === order).length === 1) {
+      return yield* Effect.onInterrupt(Effect.never, () => Effect.sync(() => interrupted.push(order)))
+    }
     if (order === "missing") return yield* new NoSuchOrder({ order })
     if (order === "flaky" && requests.filter((each) => each.order === order).length === 1) throw new Error("not now")
     return { order: order === "huge" ? "x".repeat(3_000_000) : order, cents: (yield* Prices).cents }
@@ -64,6 +71,12 @@ const statusOf = (workflowId: string) =>
     Effect.tryPromise(async () => (await sdk.workflow.getHandle(workflowId).describe()).status.name)
   )
 
+test.concurrent("a handler that misses its deadline is interrupted, and tried again", () =>
+  run(function*() {
+    expect(yield* call("quote", "stuck")).toBe("stuck 100")
+    expect(yield* eventually(Effect.sync(() => interrupted), (all) => all.length > 0)).toEqual(["stuck"])
+  }))
+
 test.concurrent("a handler answers at once, with its services and the contract's types", () =>
   run(function*() {
     expect(yield* call("quote", "book")).toBe("book 100")
@@ -96,6 +109,7 @@ test.concurrent.for(
   [
     ["badInput", "", /^InvalidInput: .*Invalid input for operation "get-quote": Expected string/],
     ["quote", "", /^InvalidInput: .*Invalid input for operation "get-quote"/],
+    ["quote", "hopeless", /^Failed: .*never again$/],
     ["gone", "", /^NotFound: The operation "gone" of "payments.v1" did not succeed/],
     ["quote", "huge", /^PayloadTooLarge: .*The result of operation "get-quote"/],
     ["hurried", unique("slow"), /^TimedOut: /],
@@ -155,6 +169,19 @@ test.concurrent("the trace crosses the endpoint, and no plain text does", () =>
     expect(Buffer.from(scheduled.input!.data!).toString()).not.toContain(order)
     const { header } = (yield* client.fetchHistory(order)).events![0]!.workflowExecutionStartedEventAttributes!
     expect(Buffer.from(header!.fields!["_tracer-data"]!.data!).toString()).not.toContain(traceId)
+  }))
+
+test.concurrent("a missing endpoint is named in the log, and the run goes on once it exists", () =>
+  run(function*() {
+    const late = unique("late")
+    const stub = yield* stubOf()
+    yield* ZWorkflowStub.start(stub.run(late, "quote", "pen"))
+    yield* eventually(
+      Effect.sync(() => otlp.logs),
+      (lines) => lines.some(({ body }) => body.stringValue?.includes(late))
+    )
+    yield* ZNexus.ensureEndpoint(late, nexusQueue)
+    expect(yield* ZWorkflowStub.result(stub)).toBe("pen 100")
   }))
 
 test.concurrent("an endpoint is made once, and never pointed elsewhere", () =>

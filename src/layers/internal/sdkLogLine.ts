@@ -27,8 +27,10 @@ const isAnswer = (error: unknown): boolean =>
 /** The level of one of the SDK's lines in the app's log. */
 export const severityOf = (level: LogLevel, message: string, meta: LogMetadata): Severity => {
   if (level === "INFO" && !isUsers(meta)) return "Debug"
+  // It only ever follows the line that says why the worker failed.
+  if (message === "Failed to finalize shutdown") return "Debug"
   if (level !== "WARN" || isUsers(meta)) return severities[level]
-  const gone = meta.sdkComponent === "core" && /NotFound|not found|already completed/.test(String(meta.error))
+  const gone = meta.sdkComponent === "core" && /code: NotFound|requested entity was not found/.test(String(meta.error))
   return gone || routine.test(message) || isAnswer(meta.error) ? "Debug" : "Warn"
 }
 
@@ -87,7 +89,9 @@ const causeOf = (error: unknown): string =>
 /** The first frame of the user's code in an error's stack. */
 const placeOf = (error: unknown): string | undefined =>
   (Predicate.hasProperty(error, "stack") ? String(error.stack) : "").split("\n")
-    .filter((line) => /^\s+at /.test(line) && !/node_modules|ztemporal-runtime|node:|[\\/]internal[\\/]/.test(line))
+    .filter((line) =>
+      /^\s+at /.test(line) && !/node_modules|ztemporal-runtime|evalmachine|node:|[\\/]internal[\\/]/.test(line)
+    )
     .map((line) => /([^\s(]+:\d+):\d+\)?$/.exec(line)?.[1]).find((place) => place !== undefined)
 
 /** One of the SDK's lines, cut down to what happened, why, and the ids of what it happened to. */
@@ -109,5 +113,5 @@ export const describeLog = (
     ? `${message.replace(/:? \w+ ?[{(].*/s, "")}: ${causeOf(message)}`
     : message
   const cause = causeOf(error)
-  return { text: oneLine(what.includes(cause) ? what : `${what}: ${cause}`), annotations }
+  return { text: oneLine(what.includes(cause.replace(/^\w+: /, "")) ? what : `${what}: ${cause}`), annotations }
 }

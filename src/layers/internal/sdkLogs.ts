@@ -36,12 +36,27 @@ export const receiveLogs = (taskQueue: string): Effect.Effect<void, never, Scope
     (here) => Effect.sync(() => listeners.splice(listeners.indexOf(here), 1))
   ))
 
+/** When each cause of failing polls was last reported. */
+const reported = new Map<string, number>()
+
+/** While the server is away, each poller reports each of its retries. One line in a while for each cause is enough. */
+const isRepeat = (text: string): boolean => {
+  const cause = /^gRPC call poll_\w+ retried \d+ times(.*)/.exec(text)?.[1]
+  if (cause === undefined) return false
+  const now = Date.now()
+  for (const [known, time] of reported) if (now - time > 30_000) reported.delete(known)
+  if (reported.has(cause)) return true
+  reported.set(cause, now)
+  return false
+}
+
 const log = (sdkLevel: LogLevel, message: string, meta: LogMetadata = {}): void => {
   const queue: unknown = meta.taskQueue ?? meta.task_queue
   const listener = listeners.find(({ taskQueue }) => taskQueue === queue) ?? listeners[0] ?? fallback
   const level = severityOf(sdkLevel, message, meta)
   if (listener === undefined || Level.isGreaterThan(listener.minimum, level)) return
   const { annotations, text } = describeLog(message, meta)
+  if (isRepeat(text)) return
   Effect.runForkWith(listener.context)(Effect.annotateLogs(Effect.logWithLevel(level)(text), annotations))
 }
 

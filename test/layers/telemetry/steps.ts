@@ -1,5 +1,5 @@
 import { Effect } from "effect"
-import { ZWorker } from "ztemporal"
+import { ZActivity, ZWorker } from "ztemporal"
 import { Busy, Declined, Steps } from "./contracts.ts"
 
 export const card = "4242-4242-4242"
@@ -8,6 +8,7 @@ const StepsLayer = Steps.toLayer({
   step: Effect.fn("work")(function*(kind) {
     yield* Effect.log("working")
     if (kind === "declined") return yield* new Declined({ card })
+    if (kind === "later") return yield* ZActivity.completeLater
     if (kind === "busy") return yield* new Busy({ card })
     if (kind === "crash") throw new TypeError("the disk is full")
     return kind
