@@ -67,6 +67,11 @@ const layerRedis = (url: Redacted.Redacted) =>
     )
   )
 
+// In a chat, a warning is one line, with no annotations or stack.
+const layerBriefLogs = Logger.layer([
+  Logger.make(({ message }) => console.error(`  ! ${[message].flat().join(" ").split("\n")[0]}`))
+])
+
 const talk = Effect.fnUntraced(function*(options: Flags, taskQueue: string) {
   const conversation = yield* connect({ ...options, taskQueue })
   const screen = yield* openScreen
@@ -96,7 +101,8 @@ const run = Effect.fnUntraced(function*(options: Flags) {
     : ZWorkflowServiceStubs.layerEmbedded({ dbFilename: join(data, "temporal.db") })
   const app = Layer.merge(worker, ZWorkflowClient.layer).pipe(
     Layer.provide(temporal),
-    Layer.provideMerge(Option.match(env.redisUrl, { onNone: () => Layer.empty, onSome: layerRedis }))
+    Layer.provideMerge(Option.match(env.redisUrl, { onNone: () => Layer.empty, onSome: layerRedis })),
+    Layer.provideMerge(role === "worker" ? Layer.empty : layerBriefLogs)
   )
   yield* Effect.provide(
     role === "worker"

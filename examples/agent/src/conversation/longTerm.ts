@@ -15,6 +15,9 @@ export const memoryStub = ZWorkflow.newActivityStub(Memories, options)
 // Every reply waits for its recall, so that one skips the task queue.
 const localStub = ZWorkflow.newLocalActivityStub(Memories, options)
 
+// An embedding model refuses a text that is too long, and one such fact would hold up all that wait with it.
+const embeddable = (text: string): string => text.slice(0, 2000).replace(/[\ud800-\udbff]$/, "")
+
 /** The memories of one user. */
 export interface LongTerm {
   readonly recall: (message: string) => Effect.Effect<ReadonlyArray<Memory>, never, WorkflowRuntime>
@@ -32,11 +35,20 @@ export const longTerm = (user: string, settings: Settings, hook: Hook<WorkflowRu
     Effect.as(hook({ _tag: "MemoryFailed", message }), fallback)
   return {
     recall: (text) =>
-      localStub.recall({ user, text, limit: settings.recallLimit, minSimilarity: settings.minSimilarity }).pipe(
+      localStub.recall({
+        user,
+        text: embeddable(text),
+        limit: settings.recallLimit,
+        minSimilarity: settings.minSimilarity
+      }).pipe(
         Effect.tap(({ length: count }) => count === 0 ? Effect.void : hook({ _tag: "Recalled", count })),
         Effect.catch(reported([]))
       ),
-    extract: (message, known) => Effect.catch(extractFacts(message, known), reported([])),
+    extract: (message, known) =>
+      extractFacts(message, known).pipe(
+        Effect.map((facts) => facts.map(({ kind, text }) => ({ kind, text: embeddable(text) }))),
+        Effect.catch(reported([]))
+      ),
     store: (facts) =>
       facts.length === 0 ? Effect.succeed([]) : memoryStub.remember({ user, facts }).pipe(
         Effect.tap((added) => added.length === 0 ? Effect.void : hook({ _tag: "Remembered", facts: added })),
