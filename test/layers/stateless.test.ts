@@ -9,6 +9,7 @@ import { Other, make } from "./other.js"
 `
 
 it.each([
+  `const counter = Metric.counter("c")`,
   `export const limit = 5 * 60, name = \`a\${limit}\``,
   `export const S = Schema.Struct({ ...Other.fields, a: Schema.Literals(["x", "y"]) }).annotate({ title: "S" })`,
   `const Id = Schema.String.check(Schema.isPattern(/^a+$/)).pipe(Schema.brand("Id"))`,
@@ -47,7 +48,6 @@ it.each([
   `const value = Schema.decodeSync(Other)({ a: [] })`,
   `const value = Other.make({ a: [] })`,
   `const Items = Context.Reference("Items", { defaultValue: () => [] })`,
-  `const counter = Metric.counter("c")`,
   `class Counter { static n = 0 }`,
   `class Counter { static {} }`,
   `const { a = [] } = Other`,

@@ -139,6 +139,13 @@ test.concurrent("a workflow id that is taken fails the operation, and cancelling
     expect(yield* statusOf(order)).toBe("CANCELLED")
   }))
 
+test.concurrent("a call that does not wait for cancellation can be interrupted before anybody has accepted it", () =>
+  run(function*() {
+    const unserved = unique("unserved")
+    yield* ZNexus.ensureEndpoint(unserved, unserved)
+    expect(yield* (yield* stubOf()).run(unserved, "impatient", "")).toBe("ABANDON,TRY_CANCEL")
+  }))
+
 test.concurrent("an operation that fails while nobody waits does not harm its caller", () =>
   run(function*() {
     const order = unique("order")

@@ -35,6 +35,13 @@ export const CallerImpl = ZWorkflow.implement(Caller, {
         yield* Fiber.interrupt(yield* Effect.forkChild(result, { startImmediately: true }))
         return "interrupted"
       }),
+      impatient: Effect.forEach(
+        ["ABANDON", "TRY_CANCEL"] as const,
+        (type) =>
+          ZWorkflow.newNexusStub(Payments, options.withCancellationType(type)).ping().pipe(
+            Effect.timeoutOrElse({ duration: "1 millis", orElse: () => Effect.succeed(type) })
+          )
+      ),
       unheeded: Effect.gen(function*() {
         yield* ZNexusStub.start(payments.refund(`missing-${order}`))
         yield* Effect.sleep("1 second")
