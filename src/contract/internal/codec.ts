@@ -16,7 +16,35 @@ const decoders = new WeakMap<PayloadSchema, Parser>()
 /** Keeps a message about a huge value from being a huge payload itself. */
 export const shorten = (text: string): string => text.length > 2000 ? `${text.slice(0, 2000)}...` : text
 
+/** Stands where a value would, for a payload whose bytes or encoding make no sense. No Schema accepts it. */
+export class Unreadable {
+  readonly problem: string
+
+  constructor(problem: string) {
+    this.problem = problem
+  }
+}
+
+/** Where the stack overflows differs from one worker to the next, and a replay must refuse what the first run did. */
+const depthLimit = 256
+
+const isDeeperThan = (json: unknown, levels: number): boolean => {
+  if (typeof json !== "object" || json === null || ArrayBuffer.isView(json)) return false
+  if (levels === 0) return true
+  for (const inner of Array.isArray(json) ? json : Object.values(json)) if (isDeeperThan(inner, levels - 1)) return true
+  return false
+}
+
+/** An argument as it is on the wire, if any method could take it. */
+const admit = (json: unknown): Coded =>
+  json instanceof Unreadable
+    ? Result.fail(json.problem)
+    : isDeeperThan(json, depthLimit)
+    ? Result.fail(`The value is nested too deeply. The limit is ${depthLimit} levels`)
+    : Result.succeed(json)
+
 const parse = (parser: Parser, input: unknown): Coded => {
+  if (input instanceof Unreadable) return Result.fail(input.problem)
   const exit = parser(input)
   if (exit._tag === "Success") return Result.succeed(exit.value)
   // A defect counts too: deeply nested input overflows the stack, and that is the input's fault.
@@ -43,15 +71,24 @@ export const decode = <A>(schema: PayloadSchema<A>, json: unknown): Coded<A> => 
   return parse(parser, json ?? null) as Coded<A>
 }
 
-const codeArgs = (code: typeof encode) => (method: Method, values: ReadonlyArray<unknown>): Coded<Array<unknown>> => {
-  if (method.args === undefined) return Result.succeed([...values])
+type ArgCoder = (schema: PayloadSchema | undefined, value: unknown) => Coded
+
+const encodeArg: ArgCoder = (schema, value) => schema ? Result.flatMap(encode(schema, value), admit) : admit(value)
+
+const decodeArg: ArgCoder = (schema, json) =>
+  schema ? Result.flatMap(admit(json), (admitted) => decode(schema, admitted)) : admit(json)
+
+const codeArgs = (code: ArgCoder) => (method: Method, values: ReadonlyArray<unknown>): Coded<Array<unknown>> => {
+  const schemas = method.args ?? values.map(() => undefined)
   const coded: Array<unknown> = []
-  for (const [index, schema] of method.args.entries()) {
+  for (const [index, schema] of schemas.entries()) {
     const result = code(schema, values[index])
     if (result._tag === "Failure") {
-      const which = method.args.length > 1 ? `argument ${index + 1}` : "input"
+      // A catch-all has no name of its own, and takes the name on the wire as its first value.
+      const [name, first] = method.catchAll ? [String(values[0]), 1] : [method.name, 0]
+      const which = schemas.length - first > 1 ? `argument ${index + 1 - first}` : "input"
       const problem = index < values.length ? result.failure : `it is missing. ${result.failure}`
-      return Result.fail(`Invalid ${which} for ${method.kind} "${method.name}": ${problem}`)
+      return Result.fail(`Invalid ${which} for ${method.kind} "${name}": ${problem}`)
     }
     coded.push(result.success)
   }
@@ -59,10 +96,10 @@ const codeArgs = (code: typeof encode) => (method: Method, values: ReadonlyArray
 }
 
 /** A call's arguments for the wire. */
-export const encodeArgs: (method: Method, values: ReadonlyArray<unknown>) => Coded<Array<unknown>> = codeArgs(encode)
+export const encodeArgs: (method: Method, values: ReadonlyArray<unknown>) => Coded<Array<unknown>> = codeArgs(encodeArg)
 
 /** A call's arguments from the wire. Those past the declared ones are ignored, so that callers may upgrade first. */
-export const decodeArgs: (method: Method, json: ReadonlyArray<unknown>) => Coded<Array<unknown>> = codeArgs(decode)
+export const decodeArgs: (method: Method, json: ReadonlyArray<unknown>) => Coded<Array<unknown>> = codeArgs(decodeArg)
 
 const codeResult = (code: typeof encode) => (method: Method, value: unknown): Coded => {
   if (method.success === undefined) return Result.succeed(method.args === undefined ? value : undefined)

@@ -1,3 +1,4 @@
+import type { PayloadConverter } from "@temporalio/common"
 import type { WorkflowInterceptors } from "@temporalio/workflow"
 
 /** The parts of the SDK's state for one run that the library touches. `test/workflow/assumptions.test.ts` guards them. */
@@ -8,6 +9,7 @@ interface Activator {
   readonly nextSeqs: { condition: number }
   readonly randomnessSeed: ReadonlyArray<number>
   sinkCalls: ReadonlyArray<{ readonly ifaceName: string; readonly fnName: string }>
+  payloadConverter: PayloadConverter
   bindCurrentRandom: <F>(f: F) => F
 }
 
