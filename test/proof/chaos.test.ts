@@ -1,0 +1,48 @@
+import { Effect } from "effect"
+import { expect, it } from "vitest"
+import { runChaos } from "./chaos/chaos.ts"
+import type { Outcome } from "./chaos/jobs.ts"
+import { planFor } from "./chaos/plan.ts"
+import { problemsOf } from "./chaos/verdict.ts"
+
+const size = { seed: 1, workflows: 12, workers: 2, kills: 2, restarts: 1 }
+
+it("ends every workflow rightly, though workers and the server are killed", async () => {
+  const { counts, problems } = await Effect.runPromise(runChaos(size, "4 minutes"))
+  expect(problems).toEqual([])
+  expect(counts).toMatchObject({ workflows: 12, restartsWithCacheOf2: 2 })
+  expect(counts.fewestOpenAtAFault).toBeGreaterThan(0)
+  expect(counts.rollOvers).toBeGreaterThan(0)
+}, 420_000)
+
+it("makes the same plan from the same seed, and another from another", () => {
+  const plan = (seed: number) => Effect.runSync(planFor({ ...size, seed }))
+  expect(plan(1)).toEqual(plan(1))
+  expect(plan(2)).not.toEqual(plan(1))
+})
+
+const account = (result: unknown): Outcome => ({
+  job: { id: "a", kind: "account", messages: 2 },
+  result,
+  sent: [
+    { message: "s0", kind: "signal", acknowledged: true },
+    { message: "s1", kind: "signal", acknowledged: false },
+    { message: "s2", kind: "signal", acknowledged: true },
+    { message: "u0", kind: "update", acknowledged: true, place: 0 }
+  ]
+})
+const saga: Outcome = { job: { id: "s", kind: "saga", declinedAt: 2 }, result: "declined at 2", sent: [] }
+
+it.each<[string, Outcome, Array<string>]>([
+  ["s2 was lost", account(["u0", "s0", "s1"]), []],
+  ["s1 was applied 2 times", account(["u0", "s0", "s1", "s1", "s2"]), []],
+  ["the order of signals", account(["u0", "s2", "s0"]), []],
+  ["the place of u0", account(["s0", "u0", "s2"]), []],
+  ["it ended with", account("WorkflowFailedError"), []],
+  ["the ledger", saga, ["do 0", "do 1", "undo 1"]],
+  ["the ledger", saga, ["do 0", "do 1", "undo 0", "undo 1"]],
+  ["the result", { job: { id: "c", kind: "sum", limit: 4 }, result: 7, sent: [] }, []],
+  ["the result", { job: { id: "p", kind: "parent", numbers: [2, 3] }, result: [9, 4], sent: [] }, []]
+])("notices a wrong outcome: %s", (problem, outcome, entries) => {
+  expect(problemsOf(outcome, entries)).toEqual([expect.stringContaining(problem)])
+})

@@ -1,0 +1,112 @@
+import proto from "@temporalio/proto"
+import { type Duration, Effect, Fiber, Layer, Semaphore } from "effect"
+import { ZWorkflowBundle, ZWorkflowClient, ZWorkflowServiceStubs } from "ztemporal"
+import { ZWorkflowReplayer } from "ztemporal/testing"
+import { type Run, runsOf } from "../runs.ts"
+import { startCluster } from "./cluster.ts"
+import { type Outcome, runJob, untilAnswered } from "./jobs.ts"
+import { planFor, type Size } from "./plan.ts"
+import { problemsOf } from "./verdict.ts"
+
+const mostOpen = 20
+
+const { WorkflowTaskFailedCause: Causes } = proto.temporal.api.enums.v1
+const nondeterminism = Causes.WORKFLOW_TASK_FAILED_CAUSE_NON_DETERMINISTIC_ERROR
+const unhandledFailure = Causes.WORKFLOW_TASK_FAILED_CAUSE_WORKFLOW_WORKER_UNHANDLED_FAILURE
+
+/** The server fails tasks too, as when a signal comes while the run closes. Those are no fault. */
+const workerFailures = ({ events, workflowId }: Run) =>
+  events.flatMap(({ workflowTaskFailedEventAttributes: failed }) =>
+    failed && [nondeterminism, unhandledFailure].includes(Number(failed.cause))
+      ? [`${workflowId}: a workflow task failed: ${failed.failure?.message}`]
+      : []
+  )
+
+const withChildren = Effect.fnUntraced(function*(workflowId: string) {
+  const runs = yield* untilAnswered(runsOf(workflowId))
+  const children = runs.flatMap(({ events }) =>
+    events.flatMap((event) => event.childWorkflowExecutionStartedEventAttributes?.workflowExecution?.workflowId ?? [])
+  )
+  return [runs, ...yield* Effect.forEach(children, (id) => untilAnswered(runsOf(id)))].flat()
+})
+
+/** Runs a plan's workflows through its faults, and gives counts and every problem found. */
+export const runChaos = Effect.fnUntraced(function*(size: Size, patience: Duration.Input) {
+  const { faults, jobs } = yield* planFor(size)
+  const bundle = yield* ZWorkflowBundle.build(new URL("./workflows.ts", import.meta.url))
+  const cluster = yield* startCluster(bundle.code, size.workers)
+  // Without the SDK's retries each message is sent once, so that a second application could only be the worker's doing.
+  const client = yield* Layer.build(ZWorkflowClient.layer.pipe(
+    Layer.provide(ZWorkflowServiceStubs.layer({
+      address: cluster.address,
+      client: { interceptors: [], channelArgs: { "grpc.max_reconnect_backoff_ms": 1000 } }
+    }))
+  ))
+
+  const problems: Array<string> = []
+  const outcomes: Array<Outcome> = []
+  const openAtFaults: Array<number> = []
+  const room = yield* Semaphore.make(mostOpen)
+  const running = []
+  let open = 0
+  for (const [index, job] of jobs.entries()) {
+    // A fault waits for all workers to be up. So do the jobs just before it, or they would be over by then.
+    if (faults.some(({ after }) => after >= index && after < index + mostOpen / 2)) yield* cluster.ready
+    yield* Semaphore.take(room, 1)
+    open++
+    running.push(
+      yield* runJob(job).pipe(
+        Effect.timeout(patience),
+        Effect.match({
+          onSuccess: (outcome) => outcomes.push(outcome),
+          onFailure: (error) => problems.push(`${job.id}: it did not end: ${error}`)
+        }),
+        Effect.ensuring(Effect.suspend(() => (open--, Semaphore.release(room, 1)))),
+        Effect.provide(client),
+        Effect.forkScoped
+      )
+    )
+    for (const fault of faults.filter(({ after }) => after === index)) {
+      yield* cluster.ready
+      yield* Effect.sleep(fault.delay)
+      openAtFaults.push(open)
+      yield* Effect.logInfo(`${fault.kind} with ${open} workflows open, and ${outcomes.length} done`)
+      yield* fault.kind === "kill" ? cluster.replaceWorker(fault.worker, fault.cache) : cluster.restartServer
+    }
+  }
+  yield* Fiber.joinAll(running)
+
+  const ledger = cluster.ledger().split("\n").map((line) => line.split("\t"))
+  const entriesOf = (id: string) => ledger.flatMap(([owner, entry]) => owner === id ? [entry!] : [])
+  const runs = (yield* Effect.provide(Effect.forEach(jobs, ({ id }) => withChildren(id), { concurrency: 4 }), client))
+    .flat()
+  const replay = yield* ZWorkflowReplayer.replayWorkflowExecutions(bundle, runs.map(({ events }) => ({ events })))
+  problems.push(
+    ...outcomes.flatMap((outcome) =>
+      problemsOf(outcome, entriesOf(outcome.job.id)).map((problem) => `${outcome.job.id}: ${problem}`)
+    ),
+    ...runs.flatMap(workerFailures),
+    ...replay.allErrors.map((error) => error.message),
+    ...cluster.log().split("\n").filter((line) => /nondetermin|TMPRL1100/i.test(line)),
+    ...cluster.deaths.map((output) => `A worker died by itself: ${output}`)
+  )
+
+  const sent = outcomes.flatMap((outcome) => outcome.sent)
+  const events = runs.flatMap((run) => run.events)
+  const counts = {
+    workflows: outcomes.length,
+    runsReplayed: replay.replayed,
+    workersKilled: size.kills,
+    restartsWithCacheOf2: faults.filter((fault) => fault.kind === "kill" && fault.cache === 2).length,
+    serversKilled: size.restarts,
+    fewestOpenAtAFault: Math.min(...openAtFaults),
+    signalsAcknowledged: sent.filter(({ acknowledged, kind }) => acknowledged && kind === "signal").length,
+    updatesAcknowledged: sent.filter(({ acknowledged, kind }) => acknowledged && kind === "update").length,
+    messagesUnacknowledged: sent.filter(({ acknowledged }) => !acknowledged).length,
+    rollOvers: events.filter((event) => event.workflowExecutionContinuedAsNewEventAttributes).length,
+    workflowTasksTimedOut: events.filter((event) => event.workflowTaskTimedOutEventAttributes).length,
+    activitiesRetried: events.filter((event) => (event.activityTaskStartedEventAttributes?.attempt ?? 0) > 1).length,
+    resumedFromACheckpoint: ledger.filter(([, entry]) => entry === "resumed").length
+  }
+  return { counts, problems }
+}, Effect.scoped)

@@ -1,0 +1,48 @@
+import { Schema } from "effect"
+import {
+  activityInterface,
+  activityMethod,
+  catchAllMethod,
+  signalMethod,
+  updateMethod,
+  workflowInterface,
+  workflowMethod
+} from "ztemporal"
+
+export const taskQueue = "chaos"
+export const sagaSteps = 4
+
+export class Declined extends Schema.TaggedError<Declined>()("Declined", { step: Schema.Number }) {}
+
+export const World = activityInterface("World", {
+  /** Writes an entry in the ledger, which stands for the systems that a real activity changes. */
+  write: activityMethod({ input: Schema.String }),
+  decline: activityMethod({ input: Schema.Number, error: Declined }),
+  /** Adds the numbers below its input, slowly and with checkpoints. */
+  sumBelow: activityMethod({ input: Schema.Number, success: Schema.Number }),
+  /** Answers with its own name. */
+  echo: catchAllMethod("activity")
+})
+
+/** Takes its steps, and undoes them if the step in its input is one of them. */
+export const Saga = workflowInterface("Saga", { run: workflowMethod({ input: Schema.Number, error: Declined }) })
+
+const Messages = Schema.Array(Schema.String)
+
+/** Lists the messages that it applies, over several runs. */
+export const Account = workflowInterface("Account", {
+  run: workflowMethod({ input: Schema.Struct({ applied: Messages, unread: Messages }), success: Messages }),
+  post: signalMethod({ input: Schema.String }),
+  /** Gives the message's place in the list. */
+  apply: updateMethod({ input: Schema.String, success: Schema.Number })
+})
+
+export const Parent = workflowInterface("Parent", {
+  run: workflowMethod({ input: Schema.Array(Schema.Number), success: Schema.Array(Schema.Number) })
+})
+
+export const Square = workflowInterface("Square", {
+  run: workflowMethod({ input: Schema.Number, success: Schema.Number })
+})
+
+export const Sum = workflowInterface("Sum", { run: workflowMethod({ input: Schema.Number, success: Schema.Number }) })

@@ -1,0 +1,76 @@
+import { Effect, Schedule } from "effect"
+import { ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+import { Account, Parent, Saga, Sum, taskQueue } from "./contracts.ts"
+import type { Job } from "./plan.ts"
+
+/** A message that was sent once. If its call failed it is not acknowledged, and may or may not have arrived. */
+export interface Sent {
+  readonly message: string
+  readonly kind: "signal" | "update"
+  readonly acknowledged: boolean
+  /** What an update answered. */
+  readonly place?: number | undefined
+}
+
+export interface Outcome {
+  readonly job: Job
+  readonly result: unknown
+  readonly sent: ReadonlyArray<Sent>
+}
+
+/** Tries again while the server is away. Only for calls that can safely be made twice. */
+export const untilAnswered = <A, E extends { readonly _tag: string }, R>(call: Effect.Effect<A, E, R>) =>
+  Effect.retry(call, { while: (error) => error._tag === "ServiceError", schedule: Schedule.spaced(300) })
+
+const start = (call: Parameters<typeof ZWorkflowStub.start>[0]) =>
+  Effect.catchTag(untilAnswered(ZWorkflowStub.start(call)), "WorkflowAlreadyStartedError", () => Effect.void)
+
+/** Runs one workflow to its end, as its client. */
+export const runJob = Effect.fnUntraced(function*(job: Job): Effect.fn.Return<Outcome, unknown, ZWorkflowClient> {
+  const client = yield* ZWorkflowClient
+  const options = {
+    workflowId: job.id,
+    taskQueue,
+    workflowTaskTimeout: "5 seconds",
+    workflowIdReusePolicy: "REJECT_DUPLICATE"
+  } as const
+  const sent: Array<Sent> = []
+  const outcomeOf = <A, E extends { readonly _tag: string }>(result: Effect.Effect<A, E>) =>
+    Effect.match(untilAnswered(result), {
+      onSuccess: (result) => ({ job, result, sent }),
+      onFailure: (error) => ({ job, result: "step" in error ? `declined at ${error.step}` : String(error), sent })
+    })
+
+  if (job.kind !== "account") {
+    const saga = client.newWorkflowStub(Saga, options)
+    const parent = client.newWorkflowStub(Parent, options)
+    const sum = client.newWorkflowStub(Sum, options)
+    if (job.kind === "saga") {
+      return yield* Effect.andThen(start(saga.run(job.declinedAt)), outcomeOf(ZWorkflowStub.result(saga)))
+    }
+    if (job.kind === "sum") {
+      return yield* Effect.andThen(start(sum.run(job.limit)), outcomeOf(ZWorkflowStub.result(sum)))
+    }
+    return yield* Effect.andThen(start(parent.run(job.numbers)), outcomeOf(ZWorkflowStub.result(parent)))
+  }
+
+  const account = client.newWorkflowStub(Account, options)
+  const send = Effect.fnUntraced(function*(kind: Sent["kind"]) {
+    for (let n = 0, acknowledged = 0; acknowledged < job.messages; n++) {
+      const message = `${kind}-${n}`
+      const answer = yield* Effect.result(
+        kind === "signal" ? Effect.as(account.post(message), undefined) : account.apply(message)
+      )
+      if (answer._tag === "Success") {
+        acknowledged++
+        sent.push({ message, kind, acknowledged: true, place: answer.success })
+      } else if (answer.failure._tag === "ServiceError") sent.push({ message, kind, acknowledged: false })
+      else return yield* Effect.fail(answer.failure)
+      yield* Effect.sleep(answer._tag === "Success" ? 100 : 1000)
+    }
+  })
+  yield* start(account.run({ applied: [], unread: [] }))
+  yield* Effect.all([send("signal"), send("update")], { concurrency: 2 })
+  yield* Effect.catchTag(untilAnswered(account.post("close")), "WorkflowNotFoundError", () => Effect.void)
+  return yield* outcomeOf(ZWorkflowStub.result(account))
+})

@@ -1,0 +1,64 @@
+import { Effect, Queue, Random } from "effect"
+import { ZSaga, ZWorkflow } from "ztemporal"
+import { Account, Parent, Saga, sagaSteps, Square, Sum, World } from "./contracts.ts"
+
+const world = ZWorkflow.newActivityStub(World, {
+  startToCloseTimeout: "2 minutes",
+  heartbeatTimeout: "3 seconds",
+  retry: { initialInterval: 100, maximumInterval: 1000 }
+})
+
+/** Puts a value and a random number in a command's name, where a replay that strays will trip over them. */
+const see = (value: unknown) => Effect.flatMap(Random.nextInt, (n) => world.echo(`${value} ${n}`))
+
+export const SagaImpl = ZWorkflow.implement(Saga, {
+  run: (declinedAt) =>
+    ZSaga.run(Effect.gen(function*() {
+      for (let step = 0; step < sagaSteps; step++) {
+        if (step === declinedAt) yield* world.decline(step)
+        yield* ZSaga.make(world.write(`do ${step}`), world.write(`undo ${step}`))
+      }
+    }))
+})
+
+export const AccountImpl = ZWorkflow.implement(Account, (input) =>
+  Effect.gen(function*() {
+    const applied = [...input.applied]
+    const inbox = yield* Queue.unbounded<string>()
+    yield* Queue.offerAll(inbox, input.unread)
+    const roll = ZWorkflow.rollOver({
+      inbox,
+      maxHistoryLength: 30,
+      next: (unread) => ZWorkflow.newContinueAsNewStub(Account).run({ applied, unread })
+    })
+    const apply = (message: string) =>
+      Effect.map(see(`${message} after ${applied.length}`), () => applied.push(message) - 1)
+    return Account.of({
+      run: Effect.fnUntraced(function*() {
+        for (let message = yield* roll.take; message !== "close"; message = yield* roll.take) yield* apply(message)
+        yield* ZWorkflow.awaitAllHandlersFinished
+        return applied
+      }),
+      post: (message) => Queue.offer(inbox, message),
+      apply
+    })
+  }))
+
+export const ParentImpl = ZWorkflow.implement(Parent, {
+  run: (numbers) =>
+    Effect.forEach(numbers, (n) =>
+      Effect.flatMap(
+        ZWorkflow.randomUUID,
+        (workflowId) => ZWorkflow.newChildWorkflowStub(Square, { workflowId, workflowTaskTimeout: "5 seconds" }).run(n)
+      ), { concurrency: 2 })
+})
+
+export const SquareImpl = ZWorkflow.implement(Square, {
+  run: (n) =>
+    Effect.race(Effect.as(see(n), "activity"), Effect.as(Effect.sleep(500), "timer")).pipe(
+      Effect.flatMap(see),
+      Effect.as(n * n)
+    )
+})
+
+export const SumImpl = ZWorkflow.implement(Sum, { run: (limit) => world.sumBelow(limit) })
