@@ -60,7 +60,10 @@ export const ZWorkflowOptions: Chain<ZWorkflowOptions> = makeChain(workflowField
 export interface ZChildWorkflowOptions extends StartFields {
   /** What happens to an open child when its parent closes. Default: `"TERMINATE"`. */
   readonly parentClosePolicy?: "TERMINATE" | "ABANDON" | "REQUEST_CANCEL" | undefined
-  /** How long an interrupted call waits. Default: `"WAIT_CANCELLATION_COMPLETED"`, until the child has ended. */
+  /**
+   * How long an interrupted call waits. Default: `"WAIT_CANCELLATION_COMPLETED"`, until the child has ended. In SDK
+   * 1.27, `"WAIT_CANCELLATION_REQUESTED"` waits just as long.
+   */
   readonly cancellationType?:
     | "ABANDON"
     | "TRY_CANCEL"

@@ -18,10 +18,17 @@ const reasonsByCode: Record<number, Errors.ServiceError["reason"]> = {
   16: "PermissionDenied"
 }
 
+const grpcErrorOf = (cause: unknown) =>
+  [cause, cause instanceof Error ? cause.cause : undefined].find(Sdk.isGrpcServiceError)
+
+/** The SDK tells a missing namespace from a missing workflow in most calls, but not in those that read a history. */
+const lacksNamespace = (cause: unknown): boolean =>
+  cause instanceof NamespaceNotFoundError || /^Namespace .* is not found/.test(grpcErrorOf(cause)?.details ?? "")
+
 /** The error for whatever no other describes, so that a client call never dies. */
 export const toServiceError = (cause: unknown): Errors.ServiceError => {
-  const grpc = [cause, cause instanceof Error ? cause.cause : undefined].find(Sdk.isGrpcServiceError)
-  const reason = cause instanceof NamespaceNotFoundError
+  const grpc = grpcErrorOf(cause)
+  const reason = lacksNamespace(cause)
     ? "NamespaceNotFound"
     // The SDK checks options before it sends them, and throws these.
     : cause instanceof TypeError || cause instanceof Sdk.ValueError
@@ -52,7 +59,8 @@ export const alreadyStarted: Recognise<Errors.WorkflowAlreadyStartedError> = (ca
 
 /** A workflow that is unknown, or closed. */
 export const notFound = (workflowId: string): Recognise<Errors.WorkflowNotFoundError> => (cause) =>
-  cause instanceof WorkflowNotFoundError || (Sdk.isGrpcServiceError(cause) && cause.code === 5)
+  cause instanceof WorkflowNotFoundError ||
+    (Sdk.isGrpcServiceError(cause) && cause.code === 5 && !lacksNamespace(cause))
     ? new Errors.WorkflowNotFoundError({ workflowId, message: `Workflow "${workflowId}": ${cause.message}`, cause })
     : undefined
 

@@ -68,7 +68,11 @@ export const toSdk = <O extends object, Sdk>(fields: Fields<O>) => (options: O):
     if (convert === undefined) {
       throw new TypeError(`Unknown option "${key}". The options are: ${Object.keys(fields).join(", ")}`)
     }
-    result[key] = convert(value)
+    try {
+      result[key] = convert(value)
+    } catch (error) {
+      throw new TypeError(`Invalid option "${key}": ${error instanceof Error ? error.message : error}`)
+    }
   }
   // The table of fields is what ties the result to the SDK's type.
   return result as Sdk

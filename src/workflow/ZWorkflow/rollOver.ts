@@ -20,7 +20,10 @@ export interface RollOverOptions<Message> {
   readonly when?: (() => boolean) | undefined
   /** The queue that handlers put messages in. What is left in it goes to `next`. */
   readonly inbox?: Queue.Dequeue<Message> | undefined
-  /** The call of the next run. It is asked for last of all, once handlers and finalizers have finished. */
+  /**
+   * The call of the next run. It is asked for last of all, once handlers and finalizers have finished. If it waits, and
+   * a signal comes meanwhile, it is asked again.
+   */
   readonly next: (
     unread: Array<Message>
   ) => ContinueAsNewCall | Effect.Effect<ContinueAsNewCall, never, WorkflowServices>
@@ -47,7 +50,8 @@ export const rollOver = <Message = never>(options: RollOverOptions<Message>): Ro
       options.when?.() === true
   }
   const call = Effect.fnUntraced(function*(drained: Array<Message>) {
-    const next = options.next(inbox === undefined ? [] : [...drained, ...yield* Queue.clear(inbox)])
+    for (const message of inbox === undefined ? [] : yield* Queue.clear(inbox)) drained.push(message)
+    const next = options.next([...drained])
     return dataOf<ZContinueAsNewOptions, "continue-as-new">(isCall(next) ? next : yield* next, "continue-as-new")
   })
   const roll = Effect.suspend(() => {

@@ -72,6 +72,7 @@ export class Instance {
   private waiting: Array<() => void> | undefined
   private running: Set<Fiber.Fiber<unknown, unknown>> | undefined
   private unfinished = 0
+  private signals = 0
   private cancelled = false
   /** The error that escaped a signal's handler, and that the run fails with once it has unwound. */
   private failure: Outcome | undefined
@@ -134,7 +135,7 @@ export class Instance {
   /** Unwinds the run, and then continues with what `next` gives. */
   continueAsNew(next: Effect.Effect<NextRun, unknown, WorkflowServices>, afterHandlers: boolean): Effect.Effect<never> {
     if (this.next === undefined) this.sealed = !afterHandlers
-    this.next ??= afterHandlers ? Effect.andThen(this.host.settled, next) : next
+    this.next ??= afterHandlers ? this.whenQuiet(next) : next
     this.root?.interruptUnsafe()
     return Effect.interrupt
   }
@@ -146,6 +147,7 @@ export class Instance {
       this.warn(`Dropped a signal. ${args.failure}`)
       return done(nothing)
     }
+    this.signals++
     if (this.sealed && this.isContinuing) {
       this.warn(
         `The signal "${message.name}" came too late for the next run's input. Use ZWorkflow.rollOver to carry it`
@@ -208,6 +210,14 @@ export class Instance {
   private stop(): void {
     if (this.root?.pollUnsafe() === undefined) this.root?.interruptUnsafe()
     else for (const fiber of Array.from(this.running ?? [])) fiber.interruptUnsafe()
+  }
+
+  /** Runs `next` once no handler runs, and again if a signal came meanwhile, since its answer would leave that out. */
+  private whenQuiet<A>(next: Effect.Effect<A, unknown, WorkflowServices>): Effect.Effect<A, unknown, WorkflowServices> {
+    return Effect.flatMap(this.host.settled, () => {
+      const before = this.signals
+      return Effect.flatMap(next, (answer) => this.signals === before ? Effect.succeed(answer) : this.whenQuiet(next))
+    })
   }
 
   private warn(message: string): void {

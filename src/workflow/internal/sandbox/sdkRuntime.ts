@@ -105,7 +105,9 @@ export class SdkRuntime implements Runtime {
       const scope = this.scope()
       const starting = scope.run(() => Sdk.startChild(request.name, { ...request.options, args: tagged(request) }))
       // An interruption can come too late to stop the start, and must then wait as it would for a running child.
-      const ended = (): Promise<unknown> => starting.then((handle) => handle.result())
+      // For the types that do not wait, the SDK may never settle the start.
+      const waits = request.options.cancellationType?.startsWith("WAIT") ?? true
+      const ended = (): Promise<unknown> => waits ? starting.then((handle) => handle.result()) : Promise.resolve()
       return Effect.map(this.await(starting, scope, ended), (handle): StartedChild => ({
         runId: handle.firstExecutionRunId,
         result: Effect.suspend(() => this.await(handle.result(), scope)),
