@@ -16,17 +16,27 @@ export const referenceOf = (title: string, entry: string): string => {
   const isOurs = (symbol: ts.Symbol): boolean =>
     symbol.declarations?.some((node) => !node.getSourceFile().fileName.includes("node_modules")) === true
 
+  const all = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)!)!)
+  /** A member that an interface inherits is listed once, with the interface that declares it. */
+  const isListedElsewhere = (member: ts.Symbol, owner: ts.Symbol): boolean => {
+    const parent = member.declarations?.[0]?.parent
+    const name = parent !== undefined && ts.isInterfaceDeclaration(parent) ? parent.name.text : owner.name
+    return name !== owner.name && (name === "Call" || all.some((exported) => exported.name === name))
+  }
+
   /** What can follow the name and a dot: a module's exports, or the documented members of a value or a type. */
   const membersOf = (symbol: ts.Symbol): Array<ts.Symbol> => {
     if (symbol.flags & ts.SymbolFlags.ValueModule) return checker.getExportsOfModule(symbol)
     const types = [checker.getTypeOfSymbol(symbol), checker.getDeclaredTypeOfSymbol(symbol)]
     const members = types.flatMap((type) => checker.getPropertiesOfType(type))
     return [...new Map(members.map((member) => [member.name, member])).values()]
-      .filter((member) => /^[a-z]/i.test(member.name) && isOurs(member) && docOf(member) !== "")
+      .filter((member) =>
+        /^[a-z]/i.test(member.name) && isOurs(member) && docOf(member) !== "" && !isListedElsewhere(member, symbol)
+      )
   }
 
   const undocumented: Array<string> = []
-  const sections = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)!)!)
+  const sections = all
     .toSorted((a, b) => a.name.localeCompare(b.name, "en"))
     .map((exported) => {
       const symbol = resolved(exported)

@@ -1,8 +1,8 @@
-import * as Data from "effect/Data"
+import * as Schema from "effect/Schema"
 
 /** The Temporal server could not be reached, or refused the connection. */
-export class ConnectionError extends Data.TaggedError("ConnectionError")<{
-  readonly address: string
-  readonly message: string
-  readonly cause?: unknown
-}> {}
+export class ConnectionError extends Schema.TaggedError<ConnectionError>()("ConnectionError", {
+  address: Schema.String,
+  message: Schema.String,
+  cause: Schema.optional(Schema.Defect())
+}) {}

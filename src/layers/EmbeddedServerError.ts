@@ -1,8 +1,8 @@
-import * as Data from "effect/Data"
+import * as Schema from "effect/Schema"
 
 /** The embedded Temporal server could not be found or started. */
-export class EmbeddedServerError extends Data.TaggedError("EmbeddedServerError")<{
-  readonly reason: "BinaryNotFound" | "DatabaseInUse" | "PortInUse" | "StartFailed"
-  readonly message: string
-  readonly cause?: unknown
-}> {}
+export class EmbeddedServerError extends Schema.TaggedError<EmbeddedServerError>()("EmbeddedServerError", {
+  reason: Schema.Literals(["BinaryNotFound", "DatabaseInUse", "PortInUse", "StartFailed"]),
+  message: Schema.String,
+  cause: Schema.optional(Schema.Defect())
+}) {}

@@ -1,7 +1,7 @@
-import * as Data from "effect/Data"
+import * as Schema from "effect/Schema"
 
 /** A payload could not be encoded or decoded. It reaches callers as the cause of the call's or the task's failure. */
-export class PayloadCodecError extends Data.TaggedError("PayloadCodecError")<{
-  readonly reason: "UnknownKey" | "Corrupt" | "NotStored" | "UnknownMessageType"
-  readonly message: string
-}> {}
+export class PayloadCodecError extends Schema.TaggedError<PayloadCodecError>()("PayloadCodecError", {
+  reason: Schema.Literals(["UnknownKey", "Corrupt", "NotStored", "UnknownMessageType"]),
+  message: Schema.String
+}) {}

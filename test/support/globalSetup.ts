@@ -13,6 +13,8 @@ export default async function setup(project: TestProject) {
   const scope = Scope.makeUnsafe()
   const server = await startEmbeddedServer({
     startTimeout: "3 minutes",
+    // By default the server lets one workflow id start a new run only once a second.
+    dynamicConfig: { "history.workflowIdReuseMinimalInterval": "0s" },
     searchAttributes: {
       CustomKeyword: "Keyword",
       CustomKeywordList: "KeywordList",
