@@ -1,3 +1,6 @@
 export * from "./ReplayErrors.ts"
+export * from "./WorkflowDefectError.ts"
+export * from "./ZTestActivityEnvironment.ts"
+export * from "./ZTestWorkflowEnvironment.ts"
 export * as ZWorkflowHistoryLoader from "./ZWorkflowHistoryLoader.ts"
 export * as ZWorkflowReplayer from "./ZWorkflowReplayer.ts"

@@ -1,0 +1,161 @@
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import { RequestGuard } from "../client/internal/gateway.ts"
+import { ZWorkflowClient, type ZWorkflowClientOptions } from "../client/ZWorkflowClient.ts"
+import type { ConnectionError } from "../contract/ConnectionError.ts"
+import type { EmbeddedServerError } from "../layers/EmbeddedServerError.ts"
+import { connect } from "../layers/internal/connect.ts"
+import { type EmbeddedServerOptions, startEmbeddedServer } from "../layers/internal/embeddedServer.ts"
+import { CommonWorkerSteps, PlanRunner, type WorkerStep } from "../layers/internal/workerPlan.ts"
+import { ZWorkflowServiceStubs } from "../layers/ZWorkflowServiceStubs.ts"
+import { type Defects, makeDefects } from "./internal/defects.ts"
+import { type Backend, live, swapActivities } from "./internal/environment.ts"
+import { startInMemory } from "./internal/memory/backend.ts"
+import { RunWatcher } from "./internal/runWatcher.ts"
+import { startTimeSkipping, type TimeSkippingOptions } from "./internal/timeSkipping.ts"
+
+/** What a test can ask of its environment. */
+export interface TestWorkflowEnvironment {
+  /** Moves the server's time on. Only the dev server takes that long. */
+  readonly sleep: (duration: Duration.Input) => Effect.Effect<void>
+  /** The server's time. */
+  readonly currentTimeMillis: Effect.Effect<number>
+  /** The runs so far and how far each has come, as text. */
+  readonly getDiagnostics: Effect.Effect<string>
+}
+
+/** The options of an environment on a server. */
+export interface ZTestEnvironmentOptions {
+  readonly client?: ZWorkflowClientOptions | undefined
+  /** Whether a failed workflow task kills the test's client calls, and terminates the run. Default: true. */
+  readonly failOnDefect?: boolean | undefined
+}
+
+/** The options of the in-memory environment. */
+export interface ZInMemoryOptions {
+  readonly client?: ZWorkflowClientOptions | undefined
+  /**
+   * Implementations, or modules that export them, for every task queue. Of two with one type, the later counts.
+   * Default: the files that each worker names are imported.
+   */
+  readonly workflows?: ReadonlyArray<object> | undefined
+}
+
+/** What every environment provides. */
+export type TestServices = ZTestWorkflowEnvironment | ZWorkflowServiceStubs | ZWorkflowClient
+
+type ServerError = EmbeddedServerError | ConnectionError
+
+/** A test has nobody to wait for, so its workers do not drain unless they say so. */
+const stopAtOnce: WorkerStep = (plan) =>
+  Effect.sync(() => plan.options = { ...plan.options, shutdownGraceTime: plan.options.shutdownGraceTime ?? 0 })
+
+const servicesOf = (
+  backend: Backend,
+  { guard }: Defects
+): Effect.Effect<Context.Context<ZTestWorkflowEnvironment | ZWorkflowServiceStubs>> =>
+  Effect.map(CommonWorkerSteps, (steps) =>
+    Context.make(ZTestWorkflowEnvironment, {
+      sleep: (duration) => guard(backend.sleep(Duration.toMillis(Duration.fromInputUnsafe(duration)))),
+      currentTimeMillis: backend.currentTimeMillis,
+      getDiagnostics: backend.diagnostics
+    }).pipe(
+      Context.add(ZWorkflowServiceStubs, backend.stubs),
+      Context.add(RequestGuard, guard),
+      Context.add(CommonWorkerSteps, [swapActivities, stopAtOnce, ...steps])
+    ))
+
+const withClient = <E, R>(
+  services: Effect.Effect<Context.Context<ZTestWorkflowEnvironment | ZWorkflowServiceStubs>, E, R>,
+  options: ZWorkflowClientOptions = {}
+): Layer.Layer<TestServices, E, Exclude<R, Scope.Scope>> =>
+  Layer.provideMerge(ZWorkflowClient.layerWith(options), Layer.effectContext(services))
+
+const onServer = <E, R>(
+  start: Effect.Effect<Omit<Backend, "diagnostics">, E, R>,
+  options: ZTestEnvironmentOptions
+): Layer.Layer<TestServices, E, Exclude<R, Scope.Scope>> =>
+  withClient(
+    Effect.gen(function*() {
+      const server = yield* live(start)
+      const defects = yield* makeDefects
+      const watcher = new RunWatcher(server.stubs, options.failOnDefect === false ? undefined : defects)
+      yield* Effect.addFinalizer(() => Effect.sync(() => watcher.stop()))
+      const stubs = { ...server.stubs, connection: watcher.observe(server.stubs.connection) }
+      return yield* servicesOf({ ...server, stubs, diagnostics: Effect.promise(() => watcher.diagnostics()) }, defects)
+    }),
+    options.client
+  )
+
+const inRealTime = (stubs: Backend["stubs"]): Omit<Backend, "diagnostics"> => ({
+  stubs,
+  sleep: (millis) => live(Effect.sleep(millis)),
+  currentTimeMillis: live(Clock.currentTimeMillis)
+})
+
+/** Takes the place of production's connection, under unchanged worker Layers, and gives the test a client. */
+export class ZTestWorkflowEnvironment extends Context.Service<ZTestWorkflowEnvironment, TestWorkflowEnvironment>()(
+  "ztemporal/ZTestWorkflowEnvironment"
+) {
+  /** Temporal's time-skipping server, with options. */
+  static layerWith(options: ZTestEnvironmentOptions & TimeSkippingOptions): Layer.Layer<TestServices, ServerError> {
+    return onServer(startTimeSkipping(options), options)
+  }
+
+  /** Temporal's time-skipping server. Time jumps from timer to timer while the test waits for a result. */
+  static readonly layer: Layer.Layer<TestServices, ServerError> = this.layerWith({})
+
+  /** Temporal's dev server, which has every feature, and runs in real time. */
+  static layerDevServer(
+    options: ZTestEnvironmentOptions & EmbeddedServerOptions = {}
+  ): Layer.Layer<TestServices, ServerError> {
+    const limit = options.dynamicConfig?.["limit.blobSize.error"]
+    const payloadSizeLimit = typeof limit === "number" ? limit : undefined
+    const stubs = Effect.flatMap(
+      startEmbeddedServer(options),
+      (server) => connect({ ...server, payloadSizeLimit }, server.uiUrl)
+    )
+    return onServer(Effect.map(stubs, inRealTime), options)
+  }
+
+  /** The server of a connection that is provided, such as one that all test files share. It runs in real time. */
+  static layerExisting(options: ZTestEnvironmentOptions = {}): Layer.Layer<TestServices, never, ZWorkflowServiceStubs> {
+    return onServer(Effect.map(ZWorkflowServiceStubs, inRealTime), options)
+  }
+
+  /** A test double with no server and no bundle. It provides a `TestClock`, which workflows and activities run on. */
+  static layerInMemory(options: ZInMemoryOptions = {}): Layer.Layer<TestServices> {
+    return withClient(
+      Effect.gen(function*() {
+        const defects = yield* makeDefects
+        const backend = yield* startInMemory(options.workflows, defects)
+        return (yield* servicesOf(backend, defects)).pipe(
+          Context.add(Clock.Clock, backend.clock),
+          Context.add(PlanRunner, backend.runPlan)
+        )
+      }),
+      options.client
+    )
+  }
+
+  /** Moves the server's time on. Only the dev server takes that long. */
+  static sleep(duration: Duration.Input): Effect.Effect<void, never, ZTestWorkflowEnvironment> {
+    return Effect.flatMap(ZTestWorkflowEnvironment, (environment) => environment.sleep(duration))
+  }
+
+  /** The server's time. */
+  static readonly currentTimeMillis: Effect.Effect<number, never, ZTestWorkflowEnvironment> = Effect.flatMap(
+    this,
+    (environment) => environment.currentTimeMillis
+  )
+
+  /** The runs so far and how far each has come, as text. */
+  static readonly getDiagnostics: Effect.Effect<string, never, ZTestWorkflowEnvironment> = Effect.flatMap(
+    this,
+    (environment) => environment.getDiagnostics
+  )
+}

@@ -1,0 +1,100 @@
+import type { Connection, TestService } from "@temporalio/client"
+import { InternalConnectionOptionsSymbol } from "@temporalio/client/internal"
+import { encodeSearchAttributeIndexedValueType } from "@temporalio/common/internal/internal-workflow"
+import { msToTs, tsToMs } from "@temporalio/common/lib/time"
+import type { temporal } from "@temporalio/proto"
+import * as Effect from "effect/Effect"
+import * as Record from "effect/Record"
+import type * as Scope from "effect/Scope"
+import type { ConnectionError } from "../../contract/ConnectionError.ts"
+import { EmbeddedServerError } from "../../layers/EmbeddedServerError.ts"
+import { connect } from "../../layers/internal/connect.ts"
+import { type EmbeddedServerOptions, freePort, untilListening } from "../../layers/internal/embeddedServer.ts"
+import { findServerBinary } from "../../layers/internal/serverBinary.ts"
+import { supervise } from "../../layers/internal/supervisor.ts"
+import type { Backend } from "./environment.ts"
+import { withMethods } from "./runWatcher.ts"
+
+/** How to run the time-skipping server. */
+export type TimeSkippingOptions = Pick<EmbeddedServerOptions, "binary" | "searchAttributes" | "startTimeout">
+
+const attributeTypes = {
+  Text: "TEXT",
+  Keyword: "KEYWORD",
+  KeywordList: "KEYWORD_LIST",
+  Int: "INT",
+  Double: "DOUBLE",
+  Bool: "BOOL",
+  Datetime: "DATETIME"
+} as const
+
+const closeEventFilter = 2
+
+const startServer = Effect.fnUntraced(function*(
+  options: TimeSkippingOptions
+): Effect.fn.Return<string, EmbeddedServerError, Scope.Scope> {
+  const binary = yield* findServerBinary("temporal-test-server", options.binary)
+  const port = yield* freePort()
+  const ended = yield* supervise(binary, [String(port)])
+  const failed = (problem: string): Effect.Effect<never, EmbeddedServerError> =>
+    Effect.fail(new EmbeddedServerError({ reason: "StartFailed", message: `The test server (${binary}) ${problem}` }))
+  yield* untilListening(port).pipe(
+    Effect.raceFirst(Effect.flatMap(ended, ({ output }) => failed(`stopped while starting:\n${output.trim()}`))),
+    Effect.timeoutOrElse({
+      duration: options.startTimeout ?? "1 minute",
+      orElse: () => failed("did not answer in time. On a slow machine, raise startTimeout.")
+    })
+  )
+  return `127.0.0.1:${port}`
+})
+
+/** Lets time skip while any of several calls runs. The server counts locks, and refuses one unlock too many. */
+const skipper = (connection: Connection, service: TestService): <A>(call: () => Promise<A>) => Promise<A> => {
+  let calls = 0
+  let last: Promise<unknown> = Promise.resolve()
+  // A call that was aborted must still lock the time again.
+  const send = (request: () => Promise<unknown>): Promise<unknown> =>
+    last = last.catch(() => {}).then(() => connection.withAbortSignal(new AbortController().signal, request))
+  return async (call) => {
+    try {
+      await (calls++ === 0 ? send(() => service.unlockTimeSkipping({})) : last)
+      return await call()
+    } finally {
+      if (--calls === 0) await send(() => service.lockTimeSkipping({}))
+    }
+  }
+}
+
+/** Starts Temporal's time-skipping server, and connects to it. */
+export const startTimeSkipping = Effect.fnUntraced(function*(
+  options: TimeSkippingOptions
+): Effect.fn.Return<Omit<Backend, "diagnostics">, EmbeddedServerError | ConnectionError, Scope.Scope> {
+  const client: object = { [InternalConnectionOptionsSymbol]: { supportsTestService: true } }
+  const stubs = yield* connect({ address: yield* startServer(options), client })
+  // `connect` opens one of the SDK's own connections, and the option above gives it the service.
+  const connection = stubs.connection as Connection
+  const service = connection.testService!
+  const searchAttributes = Record.map(
+    options.searchAttributes ?? {},
+    (type) => encodeSearchAttributeIndexedValueType(attributeTypes[type])!
+  )
+  yield* Effect.promise(() => connection.operatorService.addSearchAttributes({ searchAttributes }))
+
+  const skipping = skipper(connection, service)
+  const getWorkflowExecutionHistory = (
+    request: temporal.api.workflowservice.v1.IGetWorkflowExecutionHistoryRequest
+  ): Promise<unknown> => {
+    const call = (): Promise<unknown> => connection.workflowService.getWorkflowExecutionHistory(request)
+    return request.waitNewEvent && request.historyEventFilterType === closeEventFilter ? skipping(call) : call()
+  }
+  return {
+    stubs: { ...stubs, connection: withMethods(connection, { getWorkflowExecutionHistory }) },
+    sleep: (millis) =>
+      Effect.asVoid(
+        Effect.promise((signal) =>
+          connection.withAbortSignal(signal, () => service.unlockTimeSkippingWithSleep({ duration: msToTs(millis) }))
+        )
+      ),
+    currentTimeMillis: Effect.promise(async () => tsToMs((await service.getCurrentTime({})).time))
+  }
+})
