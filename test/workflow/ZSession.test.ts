@@ -2,6 +2,7 @@ import { Effect, Exit, Layer, Scope } from "effect"
 import { fork } from "node:child_process"
 import { expect, it } from "vitest"
 import { ZWorker, ZWorkflowStub } from "ztemporal"
+import { ZWorkflowReplayer } from "ztemporal/testing"
 import { testApp } from "../support/app.ts"
 import { address, eventually, Temporal, unique } from "../support/server.ts"
 import { Scenario } from "./session/contracts.ts"
@@ -159,6 +160,15 @@ it.concurrent("issues the commands that stored histories hold", () =>
       "activityTaskCancelRequestedEventAttributes",
       "workflowExecutionCompletedEventAttributes"
     ])
+  }))
+
+it.concurrent("replays a stored run that lost its host and started again", () =>
+  app.run(function*() {
+    const results = yield* ZWorkflowReplayer.replayWorkflowExecutions(
+      new URL("./session/workflows.ts", import.meta.url),
+      new URL("./histories/sessionHostLost.json", import.meta.url)
+    )
+    expect(results).toMatchObject({ replayed: 1, allErrors: [] })
   }))
 
 it.concurrent("refuses a cap below one and a timeout of zero", () =>

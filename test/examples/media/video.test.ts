@@ -49,6 +49,7 @@ beforeAll(async () => {
     make("short.mp4", { seconds: 0.2, tone: 440 }),
     make("cut.mp4", { source: "testsrc2=s=64x48", more: ["-movflags", "+faststart"] }),
     make("cut.mkv", { source: "testsrc2=s=64x48", tone: 440 }),
+    make("outlasted.mkv", { source: "color=s=64x48:d=1", tone: 440 }),
     make("song.m4a", { tone: 440, more: ["-vn"] }),
     make("photo.png", { more: ["-frames:v", "1"] }),
     make("long.mp4", { fps: 1, seconds: 3000, size: "16x16" })
@@ -109,6 +110,13 @@ it("does not drift over many joins", async () => {
   const video = await run(joinClips(...Array(12).fill("short.mp4")), Ffmpeg.layerPackaged)
   expect(video.pictureSeconds).toBeCloseTo(2.4, 2)
   expect(video.soundSeconds).toBeCloseTo(2.4, 1)
+})
+
+it("keeps sound that outlasts the picture, and starts the next clip after it", async () => {
+  expect((await run(probe(clip("outlasted.mkv")))).video.seconds).toBeCloseTo(1, 1)
+  const video = await run(joinClips("outlasted.mkv", "silent.mp4"), Ffmpeg.layerPackaged)
+  expect(video.toneEnd).toBeCloseTo(2, 1)
+  expect(video.seconds).toBeCloseTo(4, 1)
 })
 
 it("takes the frame of a rotated clip as it is shown", async () => {

@@ -40,6 +40,7 @@ const StreamReport = Schema.Struct({
   avg_frame_rate: Text,
   r_frame_rate: Text,
   duration: Text,
+  tags: Schema.optionalKey(Schema.Struct({ DURATION: Text })),
   disposition: Schema.optionalKey(Schema.Struct({ attached_pic: Numeric })),
   side_data_list: Schema.optionalKey(Schema.Array(Schema.Struct({ rotation: Numeric })))
 })
@@ -54,6 +55,10 @@ const positive = (text: string | undefined): number | undefined => {
   const value = numerator / denominator
   return value > 0 && Number.isFinite(value) ? value : undefined
 }
+
+/** Matroska gives a track's length only in a tag, as `00:01:02.5`. */
+const trackSeconds = ({ duration, tags }: typeof StreamReport.Type): number | undefined =>
+  positive(duration) ?? (tags?.DURATION?.split(":").reduce((total, part) => total * 60 + Number(part), 0) || undefined)
 
 const shownFormat = (stream: typeof StreamReport.Type): Format => {
   const width = Math.round((stream.width ?? 0) * (positive(stream.sample_aspect_ratio) ?? 1))
@@ -91,7 +96,10 @@ export const probe = Effect.fn("probe")(
     if (!video) return yield* unusable("it has no video track")
     const audio = report.streams.find((stream) => stream.codec_type === "audio" && stream.codec_name && stream.channels)
     const seconds = positive(report.format.duration) ?? (yield* measure(clip.path, video.index))
-    const track = ({ duration, index }: typeof StreamReport.Type) => ({ index, seconds: positive(duration) ?? seconds })
+    const track = (stream: typeof StreamReport.Type) => ({
+      index: stream.index,
+      seconds: trackSeconds(stream) ?? seconds
+    })
     return { format: shownFormat(video), seconds, video: track(video), audio: audio && track(audio) }
   }
 )
