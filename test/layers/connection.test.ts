@@ -1,5 +1,5 @@
 import { Client } from "@temporalio/client"
-import { ConfigProvider, Effect, Layer, Redacted } from "effect"
+import { ConfigProvider, Context, Deferred, Effect, Exit, Layer, Redacted, Scope } from "effect"
 import { execFile, execFileSync } from "node:child_process"
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import * as http2 from "node:http2"
@@ -43,6 +43,45 @@ test("connectTimeout waits for a server that comes up late", async () => {
   })
   await Layer.build(layer).pipe(Effect.scoped, Effect.runPromise).finally(() => late.close())
   expect(tries).toBe(2)
+})
+
+describe("a call that waits to be sent again", () => {
+  /** Lets a call fail once, does `meanwhile` in its back-off, and gives its error and how often it was sent. */
+  const failOnce = (meanwhile: (call: AbortController, scope: Scope.Closeable) => Effect.Effect<void>) =>
+    Effect.gen(function*() {
+      let sent = 0
+      const failed = yield* Deferred.make<void>()
+      const server = http2.createServer().on("stream", (stream) => {
+        const status = ++sent === 1 ? "8" : "5"
+        stream.on("error", () => {})
+        stream.respond({ "content-type": "application/grpc", "grpc-status": status }, { endStream: true })
+        // The answer to a ping comes after the client has read what was sent before it.
+        stream.session.ping(() => setImmediate(() => Deferred.doneUnsafe(failed, Effect.void)))
+      })
+      yield* Effect.promise(() => new Promise((done) => server.listen(0, "127.0.0.1", done)))
+      yield* Effect.addFinalizer(() => Effect.sync(() => server.close()))
+      const scope = yield* Scope.fork(yield* Effect.scope)
+      const layer = ZWorkflowServiceStubs.layer({ address: `127.0.0.1:${server.address().port}`, lazy: true })
+      const { connection } = Context.get(yield* Layer.buildWithScope(layer, scope), ZWorkflowServiceStubs)
+      const call = new AbortController()
+      const error = connection.withAbortSignal(call.signal, () => connection.workflowService.getSystemInfo({}))
+        .catch((error) => error)
+      yield* Deferred.await(failed)
+      yield* meanwhile(call, scope)
+      return { code: (yield* Effect.promise(() => error)).code, sent }
+    }).pipe(Effect.scoped, Effect.runPromise)
+
+  test.concurrent("is sent again", async () => {
+    expect(await failOnce(() => Effect.void)).toEqual({ code: 5, sent: 2 })
+  })
+
+  test.concurrent("is not, once it has been cancelled", async () => {
+    expect(await failOnce((call) => Effect.sync(() => call.abort()))).toMatchObject({ sent: 1 })
+  })
+
+  test.concurrent("fails, and throws nothing uncaught, once the connection has closed", async () => {
+    expect(await failOnce((_, scope) => Scope.close(scope, Exit.void))).toEqual({ code: 8, sent: 1 })
+  })
 })
 
 describe("through a proxy that demands mutual TLS and an API key", () => {

@@ -1,4 +1,4 @@
-import { Connection, defaultGrpcRetryOptions, isGrpcServiceError, makeGrpcRetryInterceptor } from "@temporalio/client"
+import { Connection, isGrpcServiceError } from "@temporalio/client"
 import type { NativeConnection, TLSConfig } from "@temporalio/worker"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -10,6 +10,7 @@ import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
 import { ConnectionError } from "../../contract/ConnectionError.ts"
 import type { ConnectionOptions, TlsOptions } from "../ConnectionOptions.ts"
 import { codecPlugins, payloadSettings } from "./dataConverter.ts"
+import { retrying } from "./retrying.ts"
 import { ensureRuntime } from "./sdkRuntime.ts"
 
 const status = { deadlineExceeded: 4, permissionDenied: 7, unimplemented: 12, unavailable: 14, unauthenticated: 16 }
@@ -73,23 +74,22 @@ export const connect = Effect.fnUntraced(function*(
 
   // The SDK's own first contact waits out its whole timeout and drops the cause, so one call is made with no retries.
   let probing = options.lazy !== true
-  const retry = defaultGrpcRetryOptions()
-  const retrying = makeGrpcRetryInterceptor({
-    ...retry,
-    retryableDecider: (attempt, result) => !probing && retry.retryableDecider(attempt, result)
-  })
+  let closed = false
   const connection = yield* Effect.acquireRelease(
     Effect.try({
       try: () =>
         Connection.lazy({
-          interceptors: [retrying],
+          interceptors: [retrying(() => !probing && !closed)],
           ...options.client,
           ...shared,
           plugins: [...options.client?.plugins ?? [], ...plugins]
         }),
       catch: failed
     }),
-    (connection) => Effect.promise(() => connection.close())
+    (connection) => Effect.promise(() => {
+      closed = true
+      return connection.close()
+    })
   )
   // The options hold the API key and the headers as plain text, which logging the service would print.
   Object.defineProperty(connection, "options", { enumerable: false })
