@@ -13,7 +13,7 @@ const tokens = new Map<string, Deferred.Deferred<Uint8Array>>()
 export const tokenOf = (workflowId: string) =>
   tokens.get(workflowId) ?? tokens.set(workflowId, Deferred.makeUnsafe()).get(workflowId)!
 
-export const ToolsLayer = Tools.toLayer({
+export const tools = Tools.of({
   echo: Effect.succeed,
   add: (a, b) => Effect.succeed(a + b),
   refuse: () => Effect.fail(new Refused({ at: new Date(5) })),
@@ -51,7 +51,7 @@ export const ToolsLayer = Tools.toLayer({
 export const workerLayer = (taskQueue: string) =>
   ZWorkerFactory.newWorker(taskQueue, { maxHeartbeatThrottleInterval: "100 millis" }).pipe(
     ZWorker.addWorkflows(new URL("./workflows.ts", import.meta.url)),
-    ZWorker.addActivityImplementationLayer(ToolsLayer),
+    ZWorker.addActivityImplementationLayer(Tools.toLayer(tools)),
     ZWorker.toLayer
   )
 

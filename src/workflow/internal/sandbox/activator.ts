@@ -1,7 +1,7 @@
 import type { PayloadConverter } from "@temporalio/common"
 import type { WorkflowInterceptors } from "@temporalio/workflow"
 
-/** The parts of the SDK's state for one run that the library touches. `test/workflow/assumptions.test.ts` guards them. */
+/** The parts of the SDK's state for one run that the library touches. `assumptions.test.ts` guards them. */
 interface Activator {
   readonly interceptors: Required<WorkflowInterceptors>
   readonly moduleCache: Map<string, unknown>
