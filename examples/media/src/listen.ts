@@ -1,5 +1,5 @@
 import { NodeHttpServer } from "@effect/platform-node"
-import { Context, Effect, Layer, type Scope } from "effect"
+import { Context, Effect, Equal, Layer, type Scope } from "effect"
 import {
   type HttpPlatform,
   HttpRouter,
@@ -39,6 +39,8 @@ export const listen = Effect.fnUntraced(function*(
   })
   const context = yield* Layer.build(server)
   const handler = yield* HttpRouter.toHttpEffect(HttpRouter.addAll(routes))
-  yield* Effect.provide(HttpServer.serveEffect(middleware(handler)), context)
+  // When a client hangs up, Effect 4.2 hashes the response. A file's stream leads to every socket, which takes hours.
+  const opaque = Effect.tap(middleware(handler), ({ body }) => Effect.sync(() => Equal.byReferenceUnsafe(body)))
+  yield* Effect.provide(HttpServer.serveEffect(opaque), context)
   return HttpServer.formatAddress(Context.get(context, HttpServer.HttpServer).address).replace(/\/$/, "")
 })

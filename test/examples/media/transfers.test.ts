@@ -1,10 +1,13 @@
-import { Effect, Layer, Redacted } from "effect"
+import { Effect, Hash, Layer, Redacted } from "effect"
+import { HttpRouter, HttpServerResponse } from "effect/http"
 import { spawnSync } from "node:child_process"
 import { createHash, randomBytes } from "node:crypto"
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs"
 import { createServer, type RequestListener } from "node:http"
 import { basename, join } from "node:path"
+import { PassThrough } from "node:stream"
 import { expect, it } from "vitest"
+import { listen } from "../../../examples/media/src/listen.ts"
 import { Archive } from "../../../examples/media/src/services/Archive.ts"
 import { Scratch, withNewFile } from "../../../examples/media/src/services/Scratch.ts"
 import { Vendor } from "../../../examples/media/src/services/Vendor.ts"
@@ -57,6 +60,20 @@ test("lists and downloads a device's clips, under a key that follows their conte
     _tag: "RefusedError",
     message: "Asking the vendor about other: HTTP 404"
   })
+})
+
+test("a server does not hash a response's stream when its client hangs up", function*() {
+  let hashed = false
+  const stream = Object.assign(new PassThrough(), { [Hash.symbol]: () => Number(hashed = true) })
+  stream.write("a")
+  const route = HttpRouter.route("GET", "/", Effect.succeed(HttpServerResponse.raw(stream)))
+  yield* Effect.scoped(
+    Effect.flatMap(
+      listen([route], {}),
+      (url) => Effect.promise(() => fetch(url).then((response) => response.body.cancel()))
+    )
+  )
+  expect([stream.destroyed, hashed]).toEqual([true, false])
 })
 
 test("never takes a cut, long or altered download for whole, and leaves no file", function*() {
