@@ -14,6 +14,7 @@ import { CommonWorkerSteps, PlanRunner, type WorkerStep } from "../layers/intern
 import { ZWorkflowServiceStubs } from "../layers/ZWorkflowServiceStubs.ts"
 import { type Defects, makeDefects } from "./internal/defects.ts"
 import { type Backend, live, swapActivities } from "./internal/environment.ts"
+import { byLongPolls, byRereading, type FollowHistory } from "./internal/followHistory.ts"
 import { startInMemory } from "./internal/memory/backend.ts"
 import { RunWatcher } from "./internal/runWatcher.ts"
 import { startTimeSkipping, type TimeSkippingOptions } from "./internal/timeSkipping.ts"
@@ -77,13 +78,14 @@ const withClient = <E, R>(
 
 const onServer = <E, R>(
   start: Effect.Effect<Omit<Backend, "diagnostics">, E, R>,
-  options: ZTestEnvironmentOptions
+  options: ZTestEnvironmentOptions,
+  followHistory: FollowHistory = byLongPolls
 ): Layer.Layer<TestServices, E, Exclude<R, Scope.Scope>> =>
   withClient(
     Effect.gen(function*() {
       const server = yield* live(start)
       const defects = yield* makeDefects
-      const watcher = new RunWatcher(server.stubs, options.failOnDefect === false ? undefined : defects)
+      const watcher = new RunWatcher(server.stubs, options.failOnDefect === false ? undefined : defects, followHistory)
       yield* Effect.addFinalizer(() => Effect.sync(() => watcher.stop()))
       const stubs = { ...server.stubs, connection: watcher.observe(server.stubs.connection) }
       return yield* servicesOf({ ...server, stubs, diagnostics: Effect.promise(() => watcher.diagnostics()) }, defects)
@@ -103,10 +105,10 @@ export class ZTestWorkflowEnvironment extends Context.Service<ZTestWorkflowEnvir
 ) {
   /** Temporal's time-skipping server, with options. */
   static layerWith(options: ZTestEnvironmentOptions & TimeSkippingOptions): Layer.Layer<TestServices, ServerError> {
-    return onServer(startTimeSkipping(options), options)
+    return onServer(startTimeSkipping(options), options, byRereading)
   }
 
-  /** Temporal's time-skipping server. Time jumps from timer to timer while the test waits for a result. */
+  /** Temporal's time-skipping server. Time skips while the test waits for a result. */
   static readonly layer: Layer.Layer<TestServices, ServerError> = this.layerWith({})
 
   /** Temporal's dev server, which has every feature, and runs in real time. */

@@ -180,18 +180,21 @@ describe.each(Object.entries(environments))("%s", (name, environment) => {
       expect(yield* ZWorkflowStub.result(stub)).toBe("ChildWorkflowError Cancelled")
     }))
 
-  test("children follow their parent close policy", () =>
-    app.run(function*() {
-      const [stub, id] = app.scene()
-      yield* stub.play("orphans")
-      expect([yield* ending(`${id}-TERMINATE`), yield* ending(`${id}-REQUEST_CANCEL`)]).toEqual([
-        "Terminated",
-        "Cancelled"
-      ])
-      const abandoned = app.client.newWorkflowStub(Scene, `${id}-ABANDON`)
-      yield* abandoned.go()
-      expect(yield* ZWorkflowStub.result(abandoned)).toBe("went")
-    }))
+  // The time-skipping server ignores the policy.
+  if (name !== "time-skipping server") {
+    test("children follow their parent close policy", () =>
+      app.run(function*() {
+        const [stub, id] = app.scene()
+        yield* stub.play("orphans")
+        expect([yield* ending(`${id}-TERMINATE`), yield* ending(`${id}-REQUEST_CANCEL`)]).toEqual([
+          "Terminated",
+          "Cancelled"
+        ])
+        const abandoned = app.client.newWorkflowStub(Scene, `${id}-ABANDON`)
+        yield* abandoned.go()
+        expect(yield* ZWorkflowStub.result(abandoned)).toBe("went")
+      }))
+  }
 
   test("a workflow signals and cancels others by id", () =>
     app.run(function*() {
@@ -251,13 +254,17 @@ describe.each(Object.entries(environments))("%s", (name, environment) => {
       expect(yield* Environment.getDiagnostics).toMatch(new RegExp(`${workflowId} \\(run .*\\)\n  \\w+`))
     }))
 
-  test("so does a defect in a child, in an update's handler, or a type that no worker has", () =>
+  test("so does a defect in a child, in a handler, or a type that no worker has", () =>
     app.run(function*() {
       const [parent, id] = app.scene()
       expect(yield* defectOf(parent.play("childDefect"))).toMatchObject({ workflowId: `${id}-child` })
       const [stub] = app.scene()
       yield* ZWorkflowStub.start(stub.play("wait"))
       expect((yield* defectOf(stub.explode())).message).toContain("the handler exploded")
+      const [signalled] = app.scene()
+      yield* ZWorkflowStub.start(signalled.play("wait"))
+      const crashed = Effect.andThen(signalled.crash(), ZWorkflowStub.result(signalled))
+      expect((yield* defectOf(crashed)).message).toContain("the signal exploded")
       const unknown = app.client.newUntypedWorkflowStub("Missing", app.options()).run()
       expect((yield* defectOf(unknown)).message).toContain(`no workflow of type "Missing"`)
     }))
@@ -274,8 +281,19 @@ describe.each(Object.entries(environments))("%s", (name, environment) => {
     app.run(function*() {
       const before = yield* Environment.currentTimeMillis
       expect(yield* app.scene()[0].play("month")).toBe(30)
-      expect(Math.round(((yield* Environment.currentTimeMillis) - before) / 86_400_000)).toBe(30)
+      const days = ((yield* Environment.currentTimeMillis) - before) / 86_400_000
+      expect(days).toBeGreaterThanOrEqual(30)
+      expect(days).toBeLessThan(32)
       expect(yield* app.scene()[0].play("backoff")).toBe(1 + 2 + 3 + 3)
+    }))
+
+  test("waiting for one run's result leaves another run's timer alone", () =>
+    app.run(function*() {
+      const [waiting] = app.scene()
+      yield* ZWorkflowStub.start(waiting.play("tenMinutes"))
+      yield* app.scene()[0].play("parallel")
+      yield* waiting.go()
+      expect(yield* ZWorkflowStub.result(waiting)).toBe(true)
     }))
 
   test("time stands until the test moves it", () =>

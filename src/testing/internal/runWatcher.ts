@@ -4,6 +4,7 @@ import proto from "@temporalio/proto"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
 import type { ZHistoryEvent } from "../../client/ZWorkflowClient.ts"
 import { type Defects, terminationReason } from "./defects.ts"
+import type { FollowHistory } from "./followHistory.ts"
 import { attributesOf, idOf, typeOf } from "./historyJson.ts"
 
 const Cause = proto.temporal.api.enums.v1.WorkflowTaskFailedCause
@@ -39,8 +40,14 @@ export class RunWatcher {
   private readonly since = Math.floor(Date.now() / 1000)
   private readonly client: Client
   private readonly defects: Defects | undefined
+  private readonly followHistory: FollowHistory
 
-  constructor({ connection, dataConverter, namespace }: ServiceStubs, defects: Defects | undefined) {
+  constructor(
+    { connection, dataConverter, namespace }: ServiceStubs,
+    defects: Defects | undefined,
+    followHistory: FollowHistory
+  ) {
+    this.followHistory = followHistory
     this.client = new Client({ connection, dataConverter, namespace })
     this.defects = defects
   }
@@ -122,26 +129,22 @@ export class RunWatcher {
     const execution = { workflowId, runId }
     this.runs.set(runId, execution)
     let workflowType = ""
-    let nextPageToken: Uint8Array = new Uint8Array()
-    do {
-      const page = await this.send((service) =>
-        service.getWorkflowExecutionHistory({ namespace, execution, nextPageToken, waitNewEvent: true })
+    const events = this.followHistory((page) =>
+      this.send((service) => service.getWorkflowExecutionHistory({ namespace, execution, ...page }))
+    )
+    for await (const event of events) {
+      workflowType ||= event.workflowExecutionStartedEventAttributes?.workflowType?.name ?? ""
+      const { newExecutionRunId } = attributesOf(event)
+      if (newExecutionRunId) this.watch({ workflowId, runId: String(newExecutionRunId) })
+      this.watch(event.childWorkflowExecutionStartedEventAttributes?.workflowExecution)
+      const cause = await this.defectIn(event)
+      if (cause === undefined || this.defects === undefined) continue
+      this.defects.report({ ...execution, workflowType }, cause)
+      await this.send((service) =>
+        service.terminateWorkflowExecution({ namespace, workflowExecution: execution, reason: terminationReason })
       )
-      for (const event of page.history?.events ?? []) {
-        workflowType ||= event.workflowExecutionStartedEventAttributes?.workflowType?.name ?? ""
-        const { newExecutionRunId } = attributesOf(event)
-        if (newExecutionRunId) this.watch({ workflowId, runId: String(newExecutionRunId) })
-        this.watch(event.childWorkflowExecutionStartedEventAttributes?.workflowExecution)
-        const cause = await this.defectIn(event)
-        if (cause === undefined || this.defects === undefined) continue
-        this.defects.report({ ...execution, workflowType }, cause)
-        await this.send((service) =>
-          service.terminateWorkflowExecution({ namespace, workflowExecution: execution, reason: terminationReason })
-        )
-        return
-      }
-      nextPageToken = page.nextPageToken
-    } while (nextPageToken?.length)
+      return
+    }
   }
 
   private async defectIn(event: ZHistoryEvent): Promise<Error | undefined> {

@@ -1,8 +1,6 @@
-import type { Connection, TestService } from "@temporalio/client"
+import type { Connection } from "@temporalio/client"
 import { InternalConnectionOptionsSymbol } from "@temporalio/client/internal"
 import { encodeSearchAttributeIndexedValueType } from "@temporalio/common/internal/internal-workflow"
-import { msToTs, tsToMs } from "@temporalio/common/lib/time"
-import type { temporal } from "@temporalio/proto"
 import * as Effect from "effect/Effect"
 import * as Record from "effect/Record"
 import type * as Scope from "effect/Scope"
@@ -13,7 +11,9 @@ import { type EmbeddedServerOptions, freePort, untilListening } from "../../laye
 import { findServerBinary } from "../../layers/internal/serverBinary.ts"
 import { supervise } from "../../layers/internal/supervisor.ts"
 import type { Backend } from "./environment.ts"
+import { mendedMethods } from "./mendedMethods.ts"
 import { withMethods } from "./runWatcher.ts"
+import { ServerClock } from "./serverClock.ts"
 
 /** How to run the time-skipping server. */
 export type TimeSkippingOptions = Pick<EmbeddedServerOptions, "binary" | "searchAttributes" | "startTimeout">
@@ -27,8 +27,6 @@ const attributeTypes = {
   Bool: "BOOL",
   Datetime: "DATETIME"
 } as const
-
-const closeEventFilter = 2
 
 const startServer = Effect.fnUntraced(function*(
   options: TimeSkippingOptions
@@ -48,23 +46,6 @@ const startServer = Effect.fnUntraced(function*(
   return `127.0.0.1:${port}`
 })
 
-/** Lets time skip while any of several calls runs. The server counts locks, and refuses one unlock too many. */
-const skipper = (connection: Connection, service: TestService): <A>(call: () => Promise<A>) => Promise<A> => {
-  let calls = 0
-  let last: Promise<unknown> = Promise.resolve()
-  // A call that was aborted must still lock the time again.
-  const send = (request: () => Promise<unknown>): Promise<unknown> =>
-    last = last.catch(() => {}).then(() => connection.withAbortSignal(new AbortController().signal, request))
-  return async (call) => {
-    try {
-      await (calls++ === 0 ? send(() => service.unlockTimeSkipping({})) : last)
-      return await call()
-    } finally {
-      if (--calls === 0) await send(() => service.lockTimeSkipping({}))
-    }
-  }
-}
-
 /** Starts Temporal's time-skipping server, and connects to it. */
 export const startTimeSkipping = Effect.fnUntraced(function*(
   options: TimeSkippingOptions
@@ -73,28 +54,16 @@ export const startTimeSkipping = Effect.fnUntraced(function*(
   const stubs = yield* connect({ address: yield* startServer(options), client })
   // `connect` opens one of the SDK's own connections, and the option above gives it the service.
   const connection = stubs.connection as Connection
-  const service = connection.testService!
   const searchAttributes = Record.map(
     options.searchAttributes ?? {},
     (type) => encodeSearchAttributeIndexedValueType(attributeTypes[type])!
   )
   yield* Effect.promise(() => connection.operatorService.addSearchAttributes({ searchAttributes }))
 
-  const skipping = skipper(connection, service)
-  const getWorkflowExecutionHistory = (
-    request: temporal.api.workflowservice.v1.IGetWorkflowExecutionHistoryRequest
-  ): Promise<unknown> => {
-    const call = (): Promise<unknown> => connection.workflowService.getWorkflowExecutionHistory(request)
-    return request.waitNewEvent && request.historyEventFilterType === closeEventFilter ? skipping(call) : call()
-  }
+  const clock = new ServerClock(connection, connection.testService!)
   return {
-    stubs: { ...stubs, connection: withMethods(connection, { getWorkflowExecutionHistory }) },
-    sleep: (millis) =>
-      Effect.asVoid(
-        Effect.promise((signal) =>
-          connection.withAbortSignal(signal, () => service.unlockTimeSkippingWithSleep({ duration: msToTs(millis) }))
-        )
-      ),
-    currentTimeMillis: Effect.promise(async () => tsToMs((await service.getCurrentTime({})).time))
+    stubs: { ...stubs, connection: withMethods(connection, mendedMethods(connection, clock)) },
+    sleep: (millis) => Effect.promise(() => clock.sleep(millis)),
+    currentTimeMillis: Effect.promise(() => clock.now())
   }
 })

@@ -49,6 +49,7 @@ export const Echo = workflowInterface("Echo", {
 export const Scene = workflowInterface("Scene", {
   play: workflowMethod({ input: Schema.String, success: Schema.Json, error: Refused }),
   go: signalMethod(),
+  crash: signalMethod(),
   explode: updateMethod()
 })
 

@@ -148,6 +148,7 @@ export const SceneImpl = ZWorkflow.implement(
           (v) => v ?? null
         ),
       go: () => Deferred.succeed(go, undefined),
+      crash: () => Effect.die(new RangeError("the signal exploded")),
       explode: () => Effect.die(new RangeError("the handler exploded"))
     })
   })
