@@ -15,6 +15,9 @@ import { ensureRuntime } from "./sdkRuntime.ts"
 
 const status = { deadlineExceeded: 4, permissionDenied: 7, unimplemented: 12, unavailable: 14, unauthenticated: 16 }
 
+/** The native worker's limit. gRPC's own, 4 MB, is less than one page of a history can be. */
+const largestAnswer = 128 * 1024 * 1024
+
 const toTlsConfig = (
   { clientCertPair: pair, serverNameOverride, serverRootCACertificate: ca }: TlsOptions
 ): TLSConfig => ({
@@ -82,6 +85,7 @@ export const connect = Effect.fnUntraced(function*(
           interceptors: [retrying(() => !probing && !closed)],
           ...options.client,
           ...shared,
+          channelArgs: { "grpc.max_receive_message_length": largestAnswer, ...options.client?.channelArgs },
           plugins: [...options.client?.plugins ?? [], ...plugins]
         }),
       catch: failed
