@@ -13,6 +13,7 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: ["test/support/globalSetup.ts"],
+    silent: "passed-only",
     testTimeout: 180_000,
     hookTimeout: 180_000,
     maxWorkers: 2

@@ -245,7 +245,7 @@ describe.concurrent("with no adapter", () => {
 
   it("Python's SDK drives a workflow and reads its errors, and a workflow calls Python's activities", async () => {
     const script = fileURLToPath(new URL("./fixtures/peer.py", import.meta.url))
-    const output = await run(process.env.ZTEMPORAL_TEST_PYTHON ?? "python3", script, address(), app.taskQueue)
+    const output = await run("python3", script, address(), app.taskQueue)
     expect(JSON.parse(output.trim().split("\n").at(-1)!)).toMatchObject({
       count: 2,
       left: 1,

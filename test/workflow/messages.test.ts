@@ -207,9 +207,13 @@ describe.concurrent("rolling over", () => {
       const [tally] = app.stub(Tally)
       const first = yield* ZWorkflowStub.start(tally.run({ ...fresh, mode: "suggested", goal: 4 }))
       for (const n of upTo(3)) yield* tally.pushWithBallast(n, "x".repeat(1_500_000))
-      yield* eventually(ZWorkflowStub.describe(tally), ({ runId }) => runId !== first.runId)
+      // The size that the server goes by can leave out the last event, so its suggestion may need one more task.
+      yield* eventually(ZWorkflowStub.describe(tally), ({ raw }) => !raw.pendingWorkflowTask)
       yield* tally.push(3)
       expect(yield* ZWorkflowStub.result(tally)).toEqual({ seen: upTo(4), runs: 2 })
+      // Its one page is larger than gRPC's default limit.
+      const { events } = yield* app.client().fetchHistory(first.workflowId, first.runId)
+      expect(events.at(-1).workflowExecutionContinuedAsNewEventAttributes).toBeTruthy()
     }))
 
   it("carries the signals, and sends on the updates, that come while finalizers run", () =>
