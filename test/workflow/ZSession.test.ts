@@ -1,8 +1,10 @@
 import { Effect, Exit, Layer, Scope } from "effect"
 import { fork } from "node:child_process"
+import { existsSync, writeFileSync } from "node:fs"
 import { expect, it } from "vitest"
 import { ZWorker, ZWorkflowStub } from "ztemporal"
 import { ZWorkflowReplayer } from "ztemporal/testing"
+import { toStored } from "../proof/recorded/stored.ts"
 import { testApp } from "../support/app.ts"
 import { address, eventually, Temporal, unique } from "../support/server.ts"
 import { Scenario } from "./session/contracts.ts"
@@ -35,6 +37,7 @@ const fleet = () => {
   }
 }
 
+const hostLost = new URL("./histories/sessionHostLost.json", import.meta.url)
 const noted = ({ stub }) => eventually(stub.notes(), (notes) => notes.length > 0)
 
 it.concurrent("runs a session's activities on one host, with one resource that is released at its end", () =>
@@ -139,6 +142,10 @@ it.concurrent("starts again elsewhere when the host is killed, and never waits f
     expect(yield* ZWorkflowStub.result(closing.stub)).toEqual(["stuck/1"])
     yield* addHost("b")
     expect(yield* ZWorkflowStub.result(busy.stub)).toEqual(["finalized", "HostLost", "b/1", "finalized"])
+    // The stored run stands for those that users have open, so it is never replaced.
+    if (process.env.RECORD_HISTORIES && !existsSync(hostLost)) {
+      writeFileSync(hostLost, toStored(yield* app.events(busy.id)))
+    }
   }))
 
 it.concurrent("issues the commands that stored histories hold", () =>
@@ -166,7 +173,7 @@ it.concurrent("replays a stored run that lost its host and started again", () =>
   app.run(function*() {
     const results = yield* ZWorkflowReplayer.replayWorkflowExecutions(
       new URL("./session/workflows.ts", import.meta.url),
-      new URL("./histories/sessionHostLost.json", import.meta.url)
+      hostLost
     )
     expect(results).toMatchObject({ replayed: 1, allErrors: [] })
   }))
