@@ -243,6 +243,12 @@ it("refuses to mix origins or formats, or to write beside files that it has no l
     expect(yield* refusal(jsonl, "youtube")).toMatch(/no ledger/)
   })))
 
+it.runIf(process.platform === "linux")("refuses a place where no folder can be made", () =>
+  run(Effect.gen(function*() {
+    const lake = yield* open("/proc/lake")
+    expect(String(yield* Effect.flip(lake.prepare("demo")))).toMatch(/SetupError.*Choose a folder/)
+  })))
+
 it("names a damaged ledger, a path that is no folder, and a missing bucket", () =>
   run(Effect.gen(function*() {
     const folder = scratch()

@@ -25,6 +25,20 @@ const ignoring = (...codes: Array<string>) => (error: unknown): undefined => {
   if (!hasCode(error, codes)) throw error
 }
 
+// Node's recursive `mkdir` never returns where a folder exists but answers ENOENT for a new child, as /proc does.
+const makeFolder = async (path: string): Promise<void> => {
+  const make = () => mkdir(path).catch(ignoring("EEXIST"))
+  await make().catch(async (error) => {
+    if (!hasCode(error, ["ENOENT"]) || dirname(path) === path) throw error
+    await makeFolder(dirname(path))
+    await make()
+  })
+}
+
+const isPermanent = (error: unknown): boolean =>
+  hasCode(error, permanent) ||
+  (hasCode(error, ["ENOENT"]) && Predicate.hasProperty(error, "syscall") && error.syscall === "mkdir")
+
 const flush = async (path: string, flags: string, content?: Uint8Array): Promise<void> => {
   const handle = await open(path, flags)
   try {
@@ -45,7 +59,7 @@ export const layer = (root: string): Layer.Layer<Storage> => {
     Effect.uninterruptible(Effect.tryPromise({
       try: () => run(join(root, key)),
       catch: (error) =>
-        hasCode(error, permanent)
+        isPermanent(error)
           ? new SetupError({
             message: `Cannot use ${root} as a lake (${error}). Choose a folder that you can write to.`
           })
@@ -59,7 +73,7 @@ export const layer = (root: string): Layer.Layer<Storage> => {
     create: (key, content) =>
       at(key, async (path) => {
         const draft = `${path}.${randomUUID()}.draft`
-        await mkdir(dirname(path), { recursive: true })
+        await makeFolder(dirname(path))
         try {
           await flush(draft, "wx", content)
           // Unlike a rename, a link never replaces its target. The draft is gone if the winner has tidied up.
@@ -71,7 +85,7 @@ export const layer = (root: string): Layer.Layer<Storage> => {
       }),
     move: (from, to) =>
       at(to, async (path) => {
-        await mkdir(dirname(path), { recursive: true })
+        await makeFolder(dirname(path))
         await rename(join(root, from), path).catch(ignoring("ENOENT"))
         await flushFolderOf(path)
       }),
