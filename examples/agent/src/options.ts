@@ -1,5 +1,6 @@
 import { Config, Duration, Option, Schema } from "effect"
 import { Flag } from "effect/cli"
+import { resolve } from "node:path"
 import { defaultSettings } from "./client.ts"
 import { Settings } from "./contracts.ts"
 
@@ -22,6 +23,9 @@ const numeric = (name: string, key: Exclude<keyof Settings, "idleTimeout">, desc
 // Ada and ada are one person.
 const folded = Flag.map((name: string) => name.normalize().toLowerCase())
 
+// `npm run` moves to the package's folder, and keeps the user's in `INIT_CWD`.
+const userPath = (path: string): string => resolve(process.env.INIT_CWD ?? "", path)
+
 /** The command line. */
 export const flags = {
   demo: switched("demo", "Talk to a scripted stand-in server instead of a model"),
@@ -37,6 +41,7 @@ export const flags = {
   quiet: switched("quiet", "Hide the steps of each turn"),
   data: Flag.String("data").pipe(
     Flag.withDescription("The folder for conversations, memories and notes (default: .ztemporal/<task queue>)"),
+    Flag.map(userPath),
     Flag.optional
   ),
   taskQueue: text("task-queue", "The task queue (default: agent, or agent-demo)").pipe(Flag.optional),

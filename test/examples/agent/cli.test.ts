@@ -3,7 +3,7 @@ import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { existsSync, mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
-import { join } from "node:path"
+import { basename, dirname, join } from "node:path"
 import { expect, test } from "vitest"
 import { layerEmbedded } from "../../../examples/agent/src/memory/database.ts"
 import { demoScript } from "../../../examples/agent/src/standIn/demoScript.ts"
@@ -59,9 +59,10 @@ test(
         TEMPORAL_ADDRESS: address(),
         REDIS_URL: yield* startRedis,
         OPENAI_BASE_URL: url,
-        OPENAI_API_KEY: "sk-test"
+        OPENAI_API_KEY: "sk-test",
+        INIT_CWD: dirname(data) // as `npm run agent` sets it, when typed there
       }
-      const shared = ["--task-queue", unique("agent"), "--data", data]
+      const shared = ["--task-queue", unique("agent"), "--data", basename(data)]
       const worker = agent([...shared, "--role", "worker", "--model", "m", "--embedding-model", "words"], env)
 
       const first = yield* worker
