@@ -14,8 +14,7 @@ const json = (status: number, body: unknown) => HttpServerResponse.jsonUnsafe(bo
 const statusByError: Readonly<Record<string, number>> = {
   SchemaError: 400,
   HttpServerError: 400,
-  WorkflowNotFoundError: 404,
-  WorkflowAlreadyStartedError: 409
+  WorkflowNotFoundError: 404
 }
 
 type Failure = { readonly _tag: string; readonly message: string }
@@ -67,7 +66,12 @@ export const startApi = Effect.fnUntraced(function*(
     const deviceId = yield* pathDevice
     yield* ZWorkflowStub.start(device(deviceId).process({ deviceId, ...yield* body(Timing) }))
     return json(202, { url: `/devices/${deviceId}` })
-  })
+  }).pipe(
+    Effect.catchTag(
+      "WorkflowAlreadyStartedError",
+      () => Effect.succeed(json(409, { error: "This device has an open run. GET shows it, and DELETE cancels it" }))
+    )
+  )
   const showDevice = Effect.gen(function*() {
     const stub = device(yield* pathDevice)
     const state = yield* stateOf(stub)

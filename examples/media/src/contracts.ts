@@ -1,4 +1,4 @@
-import { Duration, Schema } from "effect"
+import { Duration, Option, Schema } from "effect"
 import {
   activityInterface,
   activityMethod,
@@ -62,12 +62,14 @@ export const FileActivities = activityInterface("Files", {
   })
 })
 
+const isPeriod = (period: Duration.Duration): boolean => Duration.isFinite(period) && Duration.isPositive(period)
+const expectedPeriod = { message: "Expected a finite time above zero, such as \"10 minutes\"" }
+
 /** A length of time above zero, written as in `"10 minutes"`. */
-export const Period = Schema.DurationFromString.check(
-  Schema.makeFilter((period) => Duration.isFinite(period) && Duration.isPositive(period), {
-    message: "Expected a finite time above zero, such as \"10 minutes\""
-  })
-)
+export const Period: Schema.Codec<Duration.Duration, string> = Schema.String.check(
+  // `fromInput` checks the text.
+  Schema.makeFilter((text) => Option.exists(Duration.fromInput(text as Duration.Input), isPeriod), expectedPeriod)
+).pipe(Schema.decodeTo(Schema.DurationFromString.check(Schema.makeFilter(isPeriod, expectedPeriod))))
 
 /** How long a device's workflow waits. */
 export const Timing = Schema.Struct({

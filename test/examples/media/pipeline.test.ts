@@ -164,7 +164,8 @@ it.concurrent("keeps its history short and its deadline fixed over many polls, u
     }
     expect([...deadlines]).toEqual([undefined, expect.stringMatching(/^\d{4}-/)])
 
-    yield* site.vendor.finish(deviceId, site.api + webhookPath)
+    yield* Effect.promise(() => fetch(`${site.vendor.url}/devices/${deviceId}/ready`, { method: "POST" }))
+    yield* call("POST", webhookPath, { deviceId })
     expect((yield* ZWorkflowStub.result(stub)).status).toBe("uploaded")
     expect(yield* call("POST", webhookPath, { deviceId })).toEqual({ code: 200, delivered: false })
   }))
@@ -194,7 +195,7 @@ it.concurrent("runs a batch a few devices at a time, and reports on each", () =>
       { status: "already_running" },
       { status: "failed", error: expect.stringContaining("HTTP 404") }
     ])
-    expect((yield* call("POST", `/devices/${ids[4]}`)).code).toBe(409)
+    expect(yield* call("POST", `/devices/${ids[4]}`)).toEqual({ code: 409, error: expect.stringContaining("open run") })
   }))
 
 it.concurrent("is started by a schedule", () =>
@@ -215,12 +216,13 @@ it.concurrent("says what is wrong with a bad request", () =>
     const answers = yield* Effect.all([
       call("POST", "/devices/a%20b"),
       call("POST", "/devices/a", { pollEvery: "0 seconds" }),
+      call("POST", "/devices/a", { pollEvery: "6h" }),
       call("POST", "/devices/a", { waitfor: "1 day" }),
       call("POST", "/batches", { deviceIds: Array(1001).fill("a") }),
       call("GET", "/devices/nobody")
     ])
     expect(answers).toEqual(
-      [[400, "device id"], [400, "above zero"], [400, "waitfor"], [400, "1000"], [404, "nobody"]]
+      [[400, "device id"], [400, "above zero"], [400, "10 minutes"], [400, "waitfor"], [400, "1000"], [404, "nobody"]]
         .map(([code, text]) => ({ code, error: expect.stringContaining(text) }))
     )
   }))

@@ -31,13 +31,18 @@ export const serve = Command.make("serve", {
   ...hostFlags
 }, ({ port, preset, scratch, temporalPort }) =>
   Effect.gen(function*() {
-    const { api, archive, vendor } = yield* startLocal(preset, port)
+    const { api, archive, vendor, webhook } = yield* startLocal(preset, port)
     yield* addSampleDevices(vendor)
+    const { pending } = sampleDevices
     yield* Console.log([
       `API               ${api}`,
       `Temporal's UI     ${(yield* ZWorkflowServiceStubs).uiUrl}`,
       `Vendor stand-in   ${vendor.url}, with the devices ${Object.values(sampleDevices).join(", ")}`,
-      `Archive stand-in  ${archive.url}`
+      `Archive stand-in  ${archive.url}`,
+      "",
+      `${pending} is pending. To make it ready, and then send the vendor's webhook:`,
+      `  curl -X POST ${vendor.url}/devices/${pending}/ready`,
+      `  curl ${webhook} -d '${JSON.stringify({ deviceId: pending })}'`
     ].join("\n"))
     return yield* Effect.never
   }).pipe(

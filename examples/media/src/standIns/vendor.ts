@@ -36,6 +36,11 @@ export const startVendor = Effect.fnUntraced(function*(options: ListenOptions = 
   const client = HttpClient.filterStatusOk(yield* HttpClient.HttpClient)
   const devices = new Map<string, Device>()
   const requested = Effect.map(HttpRouter.schemaPathParams(Params), (path) => ({ ...path, ...devices.get(path.id) }))
+  const markReady = (deviceId: string): boolean => {
+    const device = devices.get(deviceId)
+    if (device) device.status = "success"
+    return device !== undefined
+  }
 
   const url: string = yield* listen([
     HttpRouter.route(
@@ -60,6 +65,12 @@ export const startVendor = Effect.fnUntraced(function*(options: ListenOptions = 
         const clip = clips?.[index]
         return clip ? HttpServerResponse.file(clip.path) : Effect.succeed(notFound)
       })
+    ),
+    // No real vendor has this: it lets a person play the vendor's part.
+    HttpRouter.route(
+      "POST",
+      "/devices/:id/ready",
+      Effect.map(requested, ({ id }) => markReady(id) ? HttpServerResponse.jsonUnsafe({ status: "success" }) : notFound)
     )
   ], options)
 
@@ -70,8 +81,7 @@ export const startVendor = Effect.fnUntraced(function*(options: ListenOptions = 
       devices.set(deviceId, { status, clips: yield* Effect.forEach(clips, describe) })
     }),
     finish: Effect.fnUntraced(function*(deviceId, webhook) {
-      const device = devices.get(deviceId)
-      if (device) device.status = "success"
+      markReady(deviceId)
       yield* client.execute(HttpClientRequest.post(webhook).pipe(HttpClientRequest.bodyJsonUnsafe({ deviceId }))).pipe(
         Effect.flatMap((response) => response.text),
         Effect.catch((error) => Effect.logWarning(`The vendor's webhook was not delivered: ${error.message}`))
