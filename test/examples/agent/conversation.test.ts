@@ -35,6 +35,7 @@ const script: Script = (request) => {
   if (message === "Loop") {
     return { calls: [{ name: "currentTime", params: { timeZone: null } }, { name: "invented", params: {} }] }
   }
+  if (message === "Fail the key") return { status: 401, code: "invalid_api_key", message: "Incorrect API key provided" }
   if (message === "Fail") return { status: 400, message: "That model is retired" }
   return message.startsWith("Turn") ? { text: `Re: ${message}` } : demoScript(request)
 }
@@ -190,12 +191,13 @@ test("a tool loop, a refused request and a message over the budget each get a cl
       outcome: "failed",
       text: expect.stringContaining("That model is retired")
     })
+    expect((yield* conversation.ask("Fail the key")).text).toContain("OPENAI_API_KEY")
     expect(yield* conversation.ask("word ".repeat(1000))).toMatchObject({
       outcome: "refused",
       text: expect.stringMatching(/about 1250 tokens\. With a budget of 1000, a message may have \d+/)
     })
     expect((yield* conversation.ask("Turn after")).outcome).toBe("answered")
-    expect(requests.map(messageOf)).toEqual(["Loop", "Loop", "Loop", "Fail", "Turn after"])
+    expect(requests.map(messageOf)).toEqual(["Loop", "Loop", "Loop", "Fail", "Fail the key", "Turn after"])
     expect(JSON.stringify(requests.at(-1))).not.toMatch(/Fail|word word/)
   }))
 

@@ -77,7 +77,11 @@ export const runTurn: <R>(
       if (Result.isFailure(called)) {
         // Tool calls that did happen stay in the window. A message that led to nothing can be sent again.
         const kept = round === 0 ? [...turn.window.content] : messages
-        return yield* finish("failed", `The model could not answer. ${called.failure.reason.message}`, kept)
+        const { reason } = called.failure
+        const why = reason._tag === "AuthenticationError"
+          ? `${reason.message}. Check the worker's OPENAI_API_KEY.`
+          : reason.message
+        return yield* finish("failed", `The model could not answer. ${why}`, kept)
       }
       const { calls, messages: said, text } = called.success
       if (calls.length > 0 && round === settings.maxToolRounds) {
