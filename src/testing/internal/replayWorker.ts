@@ -1,7 +1,7 @@
 import type { ReplayWorkerOptions } from "@temporalio/worker"
 import * as Effect from "effect/Effect"
 import * as References from "effect/References"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 import type { ZHistoryEvent } from "../../client/ZWorkflowClient.ts"
 import { messageChain } from "../../contract/internal/failures.ts"
 import { ensureRuntime } from "../../layers/internal/sdkRuntime.ts"
@@ -17,19 +17,25 @@ export type Replay = (
 export const replayWorker = Effect.fnUntraced(function*(
   options: ReplayWorkerOptions
 ): Effect.fn.Return<Replay, never, Scope.Scope> {
-  // The SDK warns of each run that failed in its day, and of each fault that the results name anyway.
-  const { Worker } = yield* Effect.provideService(ensureRuntime, References.MinimumLogLevel, "Error")
   let current: { workflowId: string; history: { events: Array<ZHistoryEvent> } }
   // The SDK asks for a history only when it is asked for a result.
   const feed = function*(): Generator<typeof current> {
     for (;;) yield current
   }
-  const results = yield* Effect.acquireRelease(
-    Effect.sync(() => Worker.runReplayHistories(options, feed())),
-    (results) => Effect.promise(async () => results.return?.())
+  const scope = yield* Effect.scope
+  // Started by the first history: the SDK's Runtime ends with its last worker, and with none it keeps the process alive.
+  const started = yield* Effect.cached(
+    Effect.gen(function*() {
+      // The SDK warns of each run that failed in its day, and of each fault that the results name anyway.
+      const { Worker } = yield* Effect.provideService(ensureRuntime, References.MinimumLogLevel, "Error")
+      return yield* Effect.acquireRelease(
+        Effect.sync(() => Worker.runReplayHistories(options, feed())),
+        (results) => Effect.promise(async () => results.return?.())
+      )
+    }).pipe(Scope.provide(scope))
   )
   return (workflowId, events) =>
-    Effect.tryPromise({
+    Effect.flatMap(started, (results) => Effect.tryPromise({
       try: async () => {
         current = { workflowId, history: { events: [...events] } }
         const next = await results.next()
@@ -42,5 +48,5 @@ export const replayWorker = Effect.fnUntraced(function*(
           message: `Cannot replay "${workflowId}": ${messageChain(cause)}`,
           cause
         })
-    })
+    }))
 })
