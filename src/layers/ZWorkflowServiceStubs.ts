@@ -8,6 +8,7 @@ import type { EmbeddedServerError } from "./EmbeddedServerError.ts"
 import { connect } from "./internal/connect.ts"
 import { loadConnectionOptions } from "./internal/connectionConfig.ts"
 import { type EmbeddedServerOptions, startEmbeddedServer } from "./internal/embeddedServer.ts"
+import { warningOfMissingWorkers } from "./internal/missingWorker.ts"
 
 export type { EmbeddedServerOptions } from "./internal/embeddedServer.ts"
 export type { ServerBinaryOptions } from "./internal/serverBinary.ts"
@@ -38,7 +39,10 @@ export class ZWorkflowServiceStubs extends Key {
     const payloadSizeLimit = typeof limit === "number" ? limit : undefined
     return Layer.effect(
       Key,
-      Effect.flatMap(startEmbeddedServer(options), (server) => connect({ ...server, payloadSizeLimit }, server.uiUrl))
+      startEmbeddedServer(options).pipe(
+        Effect.flatMap((server) => connect({ ...server, payloadSizeLimit }, server.uiUrl)),
+        Effect.flatMap(warningOfMissingWorkers)
+      )
     )
   }
 }

@@ -16,7 +16,7 @@ import { type Defects, makeDefects } from "./internal/defects.ts"
 import { type Backend, live, swapActivities } from "./internal/environment.ts"
 import { byLongPolls, byRereading, type FollowHistory } from "./internal/followHistory.ts"
 import { startInMemory } from "./internal/memory/backend.ts"
-import { RunWatcher } from "./internal/runWatcher.ts"
+import { RunWatcher, type Warn } from "./internal/runWatcher.ts"
 import { startTimeSkipping, type TimeSkippingOptions } from "./internal/timeSkipping.ts"
 
 /** What a test can ask of its environment. */
@@ -79,13 +79,23 @@ const withClient = <E, R>(
 const onServer = <E, R>(
   start: Effect.Effect<Omit<Backend, "diagnostics">, E, R>,
   options: ZTestEnvironmentOptions,
-  followHistory: FollowHistory = byLongPolls
+  { followHistory = byLongPolls, shared = false }: { followHistory?: FollowHistory; shared?: boolean } = {}
 ): Layer.Layer<TestServices, E, Exclude<R, Scope.Scope>> =>
   withClient(
     Effect.gen(function*() {
       const server = yield* live(start)
       const defects = yield* makeDefects
-      const watcher = new RunWatcher(server.stubs, options.failOnDefect === false ? undefined : defects, followHistory)
+      const run = Effect.runForkWith(yield* Effect.context())
+      // A shared server may have workers in other processes.
+      const warn: Warn | undefined = shared
+        ? undefined
+        : (message, ids) => run(Effect.annotateLogs(Effect.logWarning(message), ids))
+      const watcher = new RunWatcher(
+        server.stubs,
+        options.failOnDefect === false ? undefined : defects,
+        followHistory,
+        warn
+      )
       yield* Effect.addFinalizer(() => Effect.sync(() => watcher.stop()))
       const stubs = { ...server.stubs, connection: watcher.observe(server.stubs.connection) }
       return yield* servicesOf({ ...server, stubs, diagnostics: Effect.promise(() => watcher.diagnostics()) }, defects)
@@ -105,7 +115,7 @@ export class ZTestWorkflowEnvironment extends Context.Service<ZTestWorkflowEnvir
 ) {
   /** Temporal's time-skipping server, with options. */
   static layerWith(options: ZTestEnvironmentOptions & TimeSkippingOptions): Layer.Layer<TestServices, ServerError> {
-    return onServer(startTimeSkipping(options), options, byRereading)
+    return onServer(startTimeSkipping(options), options, { followHistory: byRereading })
   }
 
   /** Temporal's time-skipping server. Time skips while the test waits for a result. */
@@ -126,7 +136,7 @@ export class ZTestWorkflowEnvironment extends Context.Service<ZTestWorkflowEnvir
 
   /** The server of a connection that is provided, such as one that all test files share. It runs in real time. */
   static layerExisting(options: ZTestEnvironmentOptions = {}): Layer.Layer<TestServices, never, ZWorkflowServiceStubs> {
-    return onServer(Effect.map(ZWorkflowServiceStubs, inRealTime), options)
+    return onServer(Effect.map(ZWorkflowServiceStubs, inRealTime), options, { shared: true })
   }
 
   /** A test double with no server and no bundle. It provides a `TestClock`, which workflows and activities run on. */

@@ -3,6 +3,7 @@ import * as Stream from "effect/Stream"
 import type { ZWorkflowExecutionHistory } from "../client/ZWorkflowClient.ts"
 import { messageChain } from "../contract/internal/failures.ts"
 import { codecPlugins, payloadSettings } from "../layers/internal/dataConverter.ts"
+import { changedCodeRemedy } from "../layers/internal/remedies.ts"
 import { readBundle } from "../layers/internal/workerPlan.ts"
 import { workflowSide } from "../layers/internal/workflowSide.ts"
 import type { BundleError } from "../layers/WorkerErrors.ts"
@@ -82,12 +83,13 @@ const replayOne = Effect.fnUntraced(function*(
     eventId: idOf(event),
     eventType: typeOf(event)
   }
+  const changed = cause.name === "DeterminismViolationError"
   return new ReplayError({
     ...run,
     file,
-    reason: cause.name === "DeterminismViolationError" ? "Nondeterminism" : "TaskFailed",
+    reason: changed ? "Nondeterminism" : "TaskFailed",
     message: `${run.workflowType} "${workflowId}" (${file ?? `run ${run.runId}`}) breaks at event ${run.eventId}, ` +
-      `${run.eventType}: ${problem}`,
+      `${run.eventType}: ${problem}${changed ? `. ${changedCodeRemedy}` : ""}`,
     cause
   })
 })

@@ -141,6 +141,20 @@ test("a bundle serves a worker with no workflow source; run checks its input; re
   expect(await cli("replay", "history.json")).toMatchObject(failed("breaks at event 5, ActivityTaskScheduled"))
 })
 
+test("replay ends when there is nothing to replay", async () => {
+  expect(await project().cli("replay", "--open")).toMatchObject({
+    code: 0,
+    stdout: "Replayed 0 runs: none would break.\n"
+  })
+})
+
+test("run says when no worker polls the queue", async () => {
+  const { queue, start } = project()
+  const run = start("run", "Welcome", `{"who": "Ada"}`)
+  await run.printed(`no worker has workflows for "${queue}"`)
+  await run.interrupt()
+})
+
 test("a module that is missing, or has two Layers to choose from, is named with its key", async () => {
   const { cli, edit } = project()
   edit("ztemporal.yaml", "#GreeterLayer", "")

@@ -64,7 +64,9 @@ test("a changed compensation breaks only the run that compensated, found by a li
       eventId: 17,
       eventType: "ActivityTaskScheduled"
     }])
-    expect(ZWorkflowReplayer.report(results)).toMatch(/breaks at event 17.*\nReplayed 2 runs: 1 would break\.$/)
+    expect(ZWorkflowReplayer.report(results)).toMatch(
+      /breaks at event 17.*ZWorkflow\.version\nReplayed 2 runs: 1 would break\.$/
+    )
   }))
 
 test("the event is named where the SDK does not name it, and failFast stops at the first run", () =>
@@ -75,7 +77,7 @@ test("the event is named where the SDK does not name it, and failFast stops at t
       replayed: 1,
       allErrors: [{ file: refunded, workflowId: ids[1], eventId: 11, eventType: "ActivityTaskScheduled" }]
     })
-    expect(results.allErrors[0]!.message).toMatch(/'deposit' does not match .* 'refund'$/)
+    expect(results.allErrors[0]!.message).toMatch(/'deposit' does not match .* 'refund'\. The code/)
   }))
 
 test("a defect is reported with its task and its line, from a saved bundle", () =>

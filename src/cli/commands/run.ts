@@ -12,6 +12,8 @@ import { encodeError } from "../../contract/internal/failures.ts"
 import type { Method } from "../../contract/Method.ts"
 import { workflowInterface } from "../../contract/WorkflowInterface.ts"
 import { readText } from "../../layers/internal/configFile.ts"
+import { missingWorker, workerPatienceMillis } from "../../layers/internal/missingWorker.ts"
+import { ZWorkflowServiceStubs } from "../../layers/ZWorkflowServiceStubs.ts"
 import { CommandError } from "../internal/CommandError.ts"
 import { loadContracts } from "../internal/modules.ts"
 import type { Project } from "../internal/projectFile.ts"
@@ -93,6 +95,11 @@ export const run = Command.make(
       const { runId, workflowId } = execution
       if (detach) return yield* Console.log(JSON.stringify({ workflowId, runId }))
       yield* Console.error(`Started ${workflowId} on the queue "${taskQueue}". Ctrl-C ends the wait, not the run.`)
+      yield* missingWorker(yield* ZWorkflowServiceStubs, { workflowId, runId }).pipe(
+        Effect.delay(workerPatienceMillis),
+        Effect.flatMap((warning) => warning === undefined ? Effect.void : Console.error(warning)),
+        Effect.forkChild
+      )
       const result = yield* Effect.mapError(
         ZWorkflowStub.result(client.newWorkflowStub(contract, execution)),
         (error) => {
@@ -104,6 +111,6 @@ export const run = Command.make(
       )
       const json = orThrow(encodeResult(entry, result))
       if (json !== undefined) yield* Console.log(JSON.stringify(json, undefined, 2))
-    }).pipe(Effect.provide(Layer.provide(ZWorkflowClient.layer, connection(project, target))))
+    }).pipe(Effect.provide(Layer.provideMerge(ZWorkflowClient.layer, connection(project, target))))
   })
 ).pipe(Command.withDescription("Start a workflow, with its JSON input checked first, and print its result"))

@@ -38,7 +38,7 @@ const explain = (address: string, tls: boolean, cause: unknown): string => {
     return `Cannot connect to Temporal at ${address}: ${cause instanceof Error ? cause.message : String(cause)}`
   }
   const details = cause.details.replace(
-    /^No connection established\. Last error: (Error: )?|\s*Resolution note: *$/g,
+    /^No connection established\. Last error: (Error: )?|\.?\s*Resolution note: *$/g,
     ""
   )
   if (cause.code === status.unauthenticated || cause.code === status.permissionDenied) {

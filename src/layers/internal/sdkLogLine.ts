@@ -1,6 +1,7 @@
 import { ApplicationFailure, type LogLevel, type LogMetadata } from "@temporalio/common"
 import type { Severity } from "effect/LogLevel"
 import * as Predicate from "effect/Predicate"
+import { withRemedy } from "./remedies.ts"
 
 const severities: Record<LogLevel, Severity> = {
   TRACE: "Trace",
@@ -13,6 +14,9 @@ const severities: Record<LogLevel, Severity> = {
 /** Warnings about the ordinary: a worker with one kind of work, or a task that outlived its workflow. */
 const routine =
   /^No (activities|workflows) registered|^(Activity|Task|Nexus task) not found|^Query not found|^Attempted to complete/
+
+/** Each worker on the time-skipping server says this, since that server does not list its capabilities. */
+const oldServer = /^Temporal Server 1\.16\.0 or newer is required/
 
 /** Whether the user wrote the line, with the SDK's `log` in a plain workflow, activity or Nexus handler. */
 const isUsers = ({ sdkComponent }: LogMetadata): boolean =>
@@ -31,7 +35,7 @@ export const severityOf = (level: LogLevel, message: string, meta: LogMetadata):
   if (message === "Failed to finalize shutdown") return "Debug"
   if (level !== "WARN" || isUsers(meta)) return severities[level]
   const gone = meta.sdkComponent === "core" && /code: NotFound|requested entity was not found/.test(String(meta.error))
-  return gone || routine.test(message) || isAnswer(meta.error) ? "Debug" : "Warn"
+  return gone || routine.test(message) || oldServer.test(message) || isAnswer(meta.error) ? "Debug" : "Warn"
 }
 
 /** The SDK's fields that are kept, under the names that workflows and activities log with. Others may hold payloads. */
@@ -113,5 +117,6 @@ export const describeLog = (
     ? `${message.replace(/:? \w+ ?[{(].*/s, "")}: ${causeOf(message)}`
     : message
   const cause = causeOf(error)
-  return { text: oneLine(what.includes(cause.replace(/^\w+: /, "")) ? what : `${what}: ${cause}`), annotations }
+  const text = oneLine(what.includes(cause.replace(/^\w+: /, "")) ? what : `${what}: ${cause}`)
+  return { text: /^(Workflow failed|Failing workflow task)/.test(text) ? withRemedy(text) : text, annotations }
 }

@@ -10,6 +10,7 @@ import { tolerantConverter } from "../../contract/internal/unreadable.ts"
 import { WorkerError } from "../WorkerErrors.ts"
 import { receiveLogs } from "./sdkLogs.ts"
 import { ensureRuntime } from "./sdkRuntime.ts"
+import { notePolling } from "./workerRegistry.ts"
 
 /**
  * What to do when a running worker dies. A Layer that has been built cannot fail, and does not know its program's fiber.
@@ -49,6 +50,8 @@ export const runSdkWorker: (
   const { dataConverter, namespace } = stubs
   const sdk = yield* ensureRuntime
   yield* receiveLogs(taskQueue)
+  if (options.workflowBundle !== undefined) yield* notePolling(stubs, taskQueue, "workflows")
+  if (Object.keys(options.activities ?? {}).length > 0) yield* notePolling(stubs, taskQueue, "activities")
   const connection = yield* stubs.nativeConnection
   const onDeath = yield* OnWorkerDeath
   const runFork = Effect.runForkWith(yield* Effect.context())

@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Guard } from "../../client/internal/gateway.ts"
 import { messageChain } from "../../contract/internal/failures.ts"
+import { withRemedy } from "../../layers/internal/remedies.ts"
 import { WorkflowDefectError } from "../WorkflowDefectError.ts"
 
 /** Names a run. */
@@ -22,7 +23,7 @@ export interface Defects {
 export const terminationReason = "The test environment ended this run, since its workflow task failed"
 
 const toError = ({ runId, workflowId, workflowType }: RunName, cause: unknown): WorkflowDefectError => {
-  const message = `A task of the workflow "${workflowId}" (${workflowType}) failed: ${messageChain(cause)}`
+  const message = `A task of the workflow "${workflowId}" (${workflowType}) failed: ${withRemedy(messageChain(cause))}`
   const frames = (cause instanceof Error ? cause.stack ?? "" : "").split("\n").filter((line) => /^\s+at /.test(line))
   const error = new WorkflowDefectError({ workflowId, runId, workflowType, message, cause })
   return Object.assign(error, { stack: [`${error._tag}: ${message}`, ...frames].join("\n") })

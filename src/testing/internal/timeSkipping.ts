@@ -10,9 +10,9 @@ import { connect } from "../../layers/internal/connect.ts"
 import { type EmbeddedServerOptions, freePort, untilListening } from "../../layers/internal/embeddedServer.ts"
 import { findServerBinary } from "../../layers/internal/serverBinary.ts"
 import { supervise } from "../../layers/internal/supervisor.ts"
+import { withMethods } from "../../layers/internal/withMethods.ts"
 import type { Backend } from "./environment.ts"
 import { mendedMethods } from "./mendedMethods.ts"
-import { withMethods } from "./runWatcher.ts"
 import { ServerClock } from "./serverClock.ts"
 
 /** How to run the time-skipping server. */

@@ -14,6 +14,7 @@ import { msOptionalToNumber } from "@temporalio/common/lib/time"
 import * as Result from "effect/Result"
 import { randomUUID } from "node:crypto"
 import { messageChain } from "../../../contract/internal/failures.ts"
+import { waitsForWorker } from "../../../layers/internal/missingWorker.ts"
 import type { Outgoing } from "../../../workflow/internal/runtime.ts"
 import { ActivityAttempt, defaultInfo, type StopReason } from "../activityAttempt.ts"
 import { retryAfter } from "./retry.ts"
@@ -143,7 +144,7 @@ export class ActivityTask {
     })
     if (taken) return
     this.stopTimers.push(stop)
-    this.run.warn(`The activity "${this.request.name}" waits, since no worker has activities for "${taskQueue}"`)
+    this.run.warn(waitsForWorker(taskQueue, this.request.name))
   }
 
   private begin(worker: ActivityWorker, taskQueue: string): void {

@@ -10,6 +10,7 @@ import { msOptionalToNumber } from "@temporalio/common/lib/time"
 import * as Result from "effect/Result"
 import { randomUUID } from "node:crypto"
 import { payloadSize } from "../../../contract/internal/payloadSize.ts"
+import { waitsForWorker } from "../../../layers/internal/missingWorker.ts"
 import type { Outcome } from "../../../workflow/internal/outcome.ts"
 import type { NextRun } from "../../../workflow/internal/runtime.ts"
 import { terminationReason } from "../defects.ts"
@@ -71,7 +72,7 @@ export class Run {
     const offer = (): void =>
       this.receive(server.wire.copy(start.args), (args) => {
         if (!server.offerRun(taskQueue, (worker) => this.begin(worker, args))) {
-          this.warn(`The run waits, since no worker has workflows for "${taskQueue}"`)
+          this.warn(waitsForWorker(taskQueue))
         }
       })
     if (delay > 0) this.after(delay, offer)
@@ -187,8 +188,9 @@ export class Run {
     const { workflowType } = this.start
     const definition = definitions.get(workflowType) ?? definitions.get("default")
     if (definition === undefined) {
-      const known = [...definitions.keys()].join(", ")
-      const rule = "In memory, only workflows made by ZWorkflow.implement run"
+      const known = [...definitions.keys()].join(", ") || "none"
+      const rule =
+        "Export it from the worker's workflow file. In memory, only workflows made by ZWorkflow.implement run"
       return this.defect(
         new TypeError(`This worker has no workflow of type "${workflowType}". It has: ${known}. ${rule}`)
       )
