@@ -4,8 +4,8 @@ import { ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztempor
 import { heapUsed } from "./heap.ts"
 import { ballast, ballastBytes, Visit, Work } from "./workflows.ts"
 
-/** How much a heap may grow: the ballast of 15 runs. */
-export const tolerance = 15 * ballastBytes
+/** How much a heap may grow: the ballast of 10 runs. */
+export const tolerance = 10 * ballastBytes
 
 export const smallCache = 4
 
