@@ -8,7 +8,7 @@ const { values: flags } = parseArgs({
   options: {
     json: { type: "boolean", default: false },
     only: { type: "string" },
-    repeats: { type: "string", default: "3" },
+    repeats: { type: "string", default: "5" },
     scale: { type: "string", default: "1" },
     "no-naive": { type: "boolean", default: false }
   }

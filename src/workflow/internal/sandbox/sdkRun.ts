@@ -22,6 +22,7 @@ import { outbound, SdkRuntime } from "./sdkRuntime.ts"
 import { sharedServices, tracingServices } from "./services.ts"
 import type { Settings } from "./settings.ts"
 import { HandlerSpan } from "./tracing.ts"
+import { untraced } from "./untraced.ts"
 
 const runKey = "ztemporal/run"
 
@@ -73,7 +74,9 @@ const toHandlerResult = (scheduler: RunScheduler, start: (done: (outcome: Outcom
     done(result)
   }))
   if (outcome !== undefined) return Result.getOrThrow(outcome)
-  return new Promise((resolve, reject) => done = Result.match({ onSuccess: resolve, onFailure: reject }))
+  return untraced(() =>
+    new Promise((resolve, reject) => done = Result.match({ onSuccess: resolve, onFailure: reject }))
+  )
 }
 
 /** Connects one run of an Effect workflow to the SDK. */
@@ -148,12 +151,13 @@ class SdkRun implements Host {
   }
 
   start(definition: Definition, args: ReadonlyArray<unknown>): Promise<unknown> {
-    const result = new Promise((resolve, reject) => [this.resolve, this.reject] = [resolve, reject])
+    const result = untraced(() => new Promise((resolve, reject) => [this.resolve, this.reject] = [resolve, reject]))
     if (this.settings.tracing) {
       this.span = new HandlerSpan(`RunWorkflow:${Sdk.workflowInfo().workflowType}`, this.incoming)
     }
     const instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
-    Sdk.CancellationScope.current().cancelRequested.catch(() => this.scheduler.enter(() => instance.cancel()))
+    const { cancelRequested } = Sdk.CancellationScope.current()
+    void untraced(() => cancelRequested.catch(() => this.scheduler.enter(() => instance.cancel())))
     for (const [key, method] of Object.entries(definition.contract.methods)) this.register(instance, key, method)
     this.scheduler.enter(() => instance.start(args))
     return result

@@ -10,6 +10,7 @@ import type { OperationOptions, Outgoing, Runtime, StartedChild, StartedOperatio
 import type { RunScheduler } from "../scheduler.ts"
 import { whenTrue } from "./activator.ts"
 import type { Settings } from "./settings.ts"
+import { untraced } from "./untraced.ts"
 
 /** The headers of a call, by its array of arguments, which is all that the SDK passes unchanged to an interceptor. */
 const headersByArgs = new WeakMap<ReadonlyArray<unknown>, Headers>()
@@ -185,10 +186,10 @@ export class SdkRuntime implements Runtime {
   }
 
   fromPromise<A>(evaluate: () => PromiseLike<A>): Effect.Effect<A, TemporalFailure> {
-    return Effect.suspend(() => {
+    return Effect.suspend(() => untraced(() => {
       const scope = this.scope()
       return this.await(scope.run(() => Promise.resolve(evaluate())), scope)
-    })
+    }))
   }
 
   /** A scope that only its own call's interruption cancels, so that finalizers work after the run is cancelled. */
@@ -205,9 +206,11 @@ export class SdkRuntime implements Runtime {
   ): Effect.Effect<A, TemporalFailure> {
     return Effect.callback((resume) => {
       const settle = (result: Effect.Effect<A, TemporalFailure>): void => this.scheduler.enter(() => resume(result))
-      promise.then(
-        (value) => settle(Effect.succeed(value)),
-        (error) => settle(error instanceof TemporalFailure ? Effect.fail(error) : Effect.die(error))
+      void untraced(() =>
+        promise.then(
+          (value) => settle(Effect.succeed(value)),
+          (error) => settle(error instanceof TemporalFailure ? Effect.fail(error) : Effect.die(error))
+        )
       )
       return Effect.callback<void>((stopped) => {
         const stop = (): void => this.scheduler.enter(() => stopped(Effect.void))
