@@ -12,7 +12,11 @@ export const referenceOf = (title: string, entry: string): string => {
   const checker = program.getTypeChecker()
   const resolved = (symbol: ts.Symbol): ts.Symbol =>
     symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
-  const docOf = (symbol: ts.Symbol): string => cell(ts.displayPartsToString(symbol.getDocumentationComment(checker)))
+  const commentOn = (owner: ts.Symbol | ts.Signature): string =>
+    cell(ts.displayPartsToString(owner.getDocumentationComment(checker)))
+  /** A symbol's own comment, or else those of its overloads. */
+  const docOf = (symbol: ts.Symbol): string =>
+    commentOn(symbol) || checker.getTypeOfSymbol(symbol).getCallSignatures().map(commentOn).join(" ").trim()
   const isOurs = (symbol: ts.Symbol): boolean =>
     symbol.declarations?.some((node) => !node.getSourceFile().fileName.includes("node_modules")) === true
 
@@ -27,7 +31,11 @@ export const referenceOf = (title: string, entry: string): string => {
   /** What can follow the name and a dot: a module's exports, or the documented members of a value or a type. */
   const membersOf = (symbol: ts.Symbol): Array<ts.Symbol> => {
     if (symbol.flags & ts.SymbolFlags.ValueModule) return checker.getExportsOfModule(symbol)
-    const types = [checker.getTypeOfSymbol(symbol), checker.getDeclaredTypeOfSymbol(symbol)]
+    const value = checker.getTypeOfSymbol(symbol)
+    // A service's shape has no section of its own unless it has a name.
+    const service = value.getProperty("Service")
+    const shape = service && checker.getTypeOfSymbol(service)
+    const types = [value, checker.getDeclaredTypeOfSymbol(symbol), ...shape?.symbol?.name === "__type" ? [shape] : []]
     const members = types.flatMap((type) => checker.getPropertiesOfType(type))
     return [...new Map(members.map((member) => [member.name, member])).values()]
       .filter((member) =>

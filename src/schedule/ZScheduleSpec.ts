@@ -43,8 +43,11 @@ export declare namespace ZScheduleSpec {
   interface Companion {
     /** Gives plain data its `withX` methods. */
     readonly make: (fields: Fields) => ZScheduleSpec
+    /** At the times of some calendars. */
     readonly calendars: ZScheduleSpec["withCalendars"]
+    /** At some intervals. */
     readonly intervals: ZScheduleSpec["withIntervals"]
+    /** At the times of cron strings, or of Effect's `Cron`s. */
     readonly cronExpressions: ZScheduleSpec["withCronExpressions"]
     /** Every day. */
     readonly daily: (time: string, zone?: string) => ZScheduleSpec

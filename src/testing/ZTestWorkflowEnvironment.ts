@@ -19,6 +19,8 @@ import { startInMemory } from "./internal/memory/backend.ts"
 import { RunWatcher, type Warn } from "./internal/runWatcher.ts"
 import { startTimeSkipping, type TimeSkippingOptions } from "./internal/timeSkipping.ts"
 
+export type { TimeSkippingOptions } from "./internal/timeSkipping.ts"
+
 /** What a test can ask of its environment. */
 export interface TestWorkflowEnvironment {
   /** Moves the server's time on. Only the dev server takes that long. */

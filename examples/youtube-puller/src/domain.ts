@@ -1,7 +1,7 @@
 import { Schema } from "effect"
 
 /** Names a pull's partition of the lake. It is part of a path, so it holds no separators. */
-export const IntegrationId = Schema.Union([
+const IntegrationId = Schema.Union([
   Schema.String.check(Schema.isPattern(/^[A-Za-z0-9][\w-]{0,63}$/, {
     message: "Expected up to 64 letters, digits, dashes or underscores, starting with a letter or a digit"
   })),

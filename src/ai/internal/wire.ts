@@ -8,7 +8,7 @@ const version = Schema.Literal(1)
 export const JsonSchemaObject = Schema.Record(Schema.String, Schema.Json)
 
 /** A tool as the provider needs it. `source` says whether `parameters` came from a Schema or was written as JSON. */
-export const ToolDefinition = Schema.Struct({
+const ToolDefinition = Schema.Struct({
   name: Schema.String,
   description: Schema.optionalKey(Schema.String),
   parameters: JsonSchemaObject,
@@ -17,7 +17,7 @@ export const ToolDefinition = Schema.Struct({
 })
 
 /** A tool that the provider defines, such as web search. */
-export const ProviderToolDefinition = Schema.Struct({
+const ProviderToolDefinition = Schema.Struct({
   id: Schema.TemplateLiteral([Schema.String, ".", Schema.String]),
   name: Schema.String,
   providerName: Schema.String,

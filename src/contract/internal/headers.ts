@@ -40,7 +40,7 @@ export const outgoingHeaders = (fiber: Fiber.Fiber<unknown, unknown>): Headers |
 }
 
 /** The JSON in a header. One that cannot be read counts as absent, since any caller can send any header. */
-export const readHeader = (headers: Headers | undefined, name: string): unknown => {
+const readHeader = (headers: Headers | undefined, name: string): unknown => {
   const payload = headers?.[name]
   try {
     return payload && defaultPayloadConverter.fromPayload(payload)

@@ -1,5 +1,4 @@
 import type { ActivityInterceptorsFactory, Worker, WorkerOptions } from "@temporalio/worker"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
@@ -17,18 +16,13 @@ import { notePolling } from "./workerRegistry.ts"
  * So this takes the way of a SIGTERM, which `runMain` answers by interrupting the program; the worker's finalizer then
  * fails it. With nobody to answer, the error is thrown as uncaught.
  */
-export const OnWorkerDeath: Context.Reference<(error: WorkerError) => void> = Context.Reference(
-  "ztemporal/OnWorkerDeath",
-  {
-    defaultValue: () => (error: WorkerError): void => {
-      process.exitCode = 1
-      if (process.emit("SIGTERM", "SIGTERM")) return
-      setImmediate(() => {
-        throw error
-      })
-    }
-  }
-)
+const onDeath = (error: WorkerError): void => {
+  process.exitCode = 1
+  if (process.emit("SIGTERM", "SIGTERM")) return
+  setImmediate(() => {
+    throw error
+  })
+}
 
 /** Comes first, so that no other interceptor and no activity is given an `Unreadable`. */
 const refuseUnreadable: ActivityInterceptorsFactory = ({ info }) => ({
@@ -53,7 +47,6 @@ export const runSdkWorker: (
   if (options.workflowBundle !== undefined) yield* notePolling(stubs, taskQueue, "workflows")
   if (Object.keys(options.activities ?? {}).length > 0) yield* notePolling(stubs, taskQueue, "activities")
   const connection = yield* stubs.nativeConnection
-  const onDeath = yield* OnWorkerDeath
   const runFork = Effect.runForkWith(yield* Effect.context())
   const toError = (reason: WorkerError["reason"], what: string) => (cause: unknown): WorkerError =>
     new WorkerError({

@@ -45,7 +45,7 @@ export interface Message {
 }
 
 /** The run that the current fiber belongs to. It is provided wherever the runtime is. */
-export const CurrentInstance: Context.Service<WorkflowRuntime, Instance> = Context.Service("ztemporal/Instance")
+const CurrentInstance: Context.Service<WorkflowRuntime, Instance> = Context.Service("ztemporal/Instance")
 
 /** The update that the current fiber handles. */
 export const CurrentUpdateId: Context.Reference<string | undefined> = Context.Reference<string | undefined>(

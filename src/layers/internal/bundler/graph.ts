@@ -26,7 +26,7 @@ export const isNodeOnly = (specifier: string): boolean =>
   nodeOnly.test(specifier) || (isBuiltin(specifier) && !sandboxBuiltins.test(specifier))
 
 /** Whether a specifier names one of some packages, or a file in it. */
-export const isAmong = (specifier: string, packages: ReadonlyArray<string>): boolean =>
+const isAmong = (specifier: string, packages: ReadonlyArray<string>): boolean =>
   packages.some((name) =>
     [specifier, specifier.replace(/^node:/, "")].some((s) => s === name || s.startsWith(`${name}/`))
   )

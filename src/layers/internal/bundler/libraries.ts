@@ -14,7 +14,7 @@ export interface Libraries {
 }
 
 /** The folder that this library runs from: `src` or `dist`. */
-export const libraryRoot: string = fileURLToPath(new URL("../../..", import.meta.url))
+const libraryRoot: string = fileURLToPath(new URL("../../..", import.meta.url))
 
 const own = (path: string): string => JSON.stringify(resolve(libraryRoot, `${path}${extname(import.meta.url)}`))
 
