@@ -2,6 +2,7 @@ import {
   Client,
   type ClientInterceptors,
   type ClientPlugin,
+  type ConnectionLike,
   type QueryRejectCondition,
   type WorkflowClientInterceptor,
   type WorkflowExecutionInfo,
@@ -146,9 +147,9 @@ export class ZWorkflowClient extends Context.Service<ZWorkflowClient, WorkflowCl
       Effect.zipWith(
         checkedStubs,
         RequestGuard,
-        ({ connection, dataConverter, namespace, payloadSizeLimit }, guard) => {
+        ({ connection, dataConverter, namespace, nativeConnection, payloadSizeLimit }, guard) => {
           const { interceptors, queryRejectCondition, ...rest } = options
-          const sdk = new Client({
+          const clientOn = (connection: ConnectionLike): Client => new Client({
             ...rest,
             connection,
             dataConverter,
@@ -156,7 +157,14 @@ export class ZWorkflowClient extends Context.Service<ZWorkflowClient, WorkflowCl
             interceptors: withHeaderInterceptors(interceptors),
             workflow: queryRejectCondition === undefined ? {} : { queryRejectCondition }
           })
-          return fromGateway({ sdk, guard, payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit })
+          let native: Client | undefined
+          const eager = Effect.option(Effect.map(nativeConnection, (opened) => native ??= clientOn(opened)))
+          return fromGateway({
+            sdk: clientOn(connection),
+            eager,
+            guard,
+            payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit
+          })
         }
       )
     )

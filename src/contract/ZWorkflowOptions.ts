@@ -50,6 +50,7 @@ export interface ZWorkflowOptions extends StartFields {
   readonly startDelay?: Duration.Input | undefined
   /** Whether `result` follows continue-as-new, retries and cron to the last run. Default: true. */
   readonly followRuns?: boolean | undefined
+  /** Hands the run straight to a worker of this process, if one has room. A start that carries a message ignores it. */
   readonly requestEagerStart?: boolean | undefined
 }
 

@@ -224,6 +224,22 @@ describe.each(Object.entries(environments))("%s", (name, environment) => {
       expect(yield* stub.play("greet")).toBe("hello")
     }))
 
+  test("an eager start runs, keeps its context and its errors, and is an ordinary one with a message", () =>
+    app.run(function*() {
+      const eager = (more = {}) => app.scene({ requestEagerStart: true, ...more })
+      const [[stub, id], [waiting, workflowId]] = [eager(), eager()]
+      expect(yield* ZWorkflowClient.withContext(stub.play("tenant"), Tenant, "acme")).toBe("acme")
+      yield* ZWorkflowStub.start(waiting.play("wait"))
+      expect(yield* Effect.flip(eager({ workflowId })[0].play("greet"))).toMatchObject({
+        _tag: "WorkflowAlreadyStartedError"
+      })
+      const inbox = app.client.newWorkflowStub(Inbox, app.options({ requestEagerStart: true }))
+      expect(yield* ZWorkflowStub.updateWithStart(inbox.run([]), inbox.add("a"))).toBe(101)
+      if (name !== "dev server") return
+      const { events } = yield* app.client.fetchHistory(id)
+      expect(events[0].workflowExecutionStartedEventAttributes.eagerExecutionAccepted).toBe(true)
+    }))
+
   test("a run times out, and a run is retried", () =>
     app.run(function*() {
       const late = app.scene({ workflowRunTimeout: "1 second" })[0].play("wait")

@@ -7,6 +7,7 @@ import type {
 import type { Headers } from "@temporalio/common"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { setTimeout } from "node:timers/promises"
 import { PayloadError, type ServiceError } from "../../contract/ClientErrors.ts"
@@ -21,6 +22,8 @@ import { type Recognise, refusedByCodec, toServiceError } from "./errors.ts"
 /** The way to the server that every stub of one client shares. */
 export interface Gateway {
   readonly sdk: Client
+  /** A client on the workers' connection, if that can be had. Only it can hand a run straight to a worker. */
+  readonly eager: Effect.Effect<Option.Option<Client>>
   readonly payloadSizeLimit: number
   readonly guard: Guard
 }

@@ -1,5 +1,6 @@
 import { type Client, WithStartWorkflowOperation, type WorkflowHandle, type WorkflowOptions } from "@temporalio/client"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import { ServiceError } from "../../contract/ClientErrors.ts"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { workflowFields } from "../../contract/internal/optionFields.ts"
@@ -27,7 +28,7 @@ type Untyped<A = unknown> = Effect.Effect<A, unknown>
 
 const startOptions = ({ options, workflowId }: WorkflowTarget): WorkflowOptions => {
   if (options === undefined) throw new TypeError(`The stub for "${workflowId}" was attached by id, and cannot start it`)
-  return toSdk<ZWorkflowOptions, WorkflowOptions>(workflowFields)(options)
+  return toSdk<ZWorkflowOptions, WorkflowOptions>(workflowFields)({ ...options, requestEagerStart: undefined })
 }
 
 /** The SDK's handle for a stub's workflow. */
@@ -35,12 +36,20 @@ export const handleOf = (sdk: Client, { options, runId, workflowId }: WorkflowTa
   sdk.workflow.getHandle(workflowId, runId, { followRuns: options?.followRuns ?? true })
 
 /** Starts a run. */
-export const start = (call: WorkflowCallData): Effect.Effect<ZWorkflowExecution, StartError> =>
-  Effect.flatMap(argsOf(call.target.gateway, call), (args) =>
-    request(call.target.gateway, async (sdk) => {
-      const handle = await sdk.workflow.start(call.name, { ...startOptions(call.target), args })
+export const start = (call: WorkflowCallData): Effect.Effect<ZWorkflowExecution, StartError> => {
+  const { gateway, options } = call.target
+  const send = (args: Array<unknown>, eager: Option.Option<Client>): Effect.Effect<ZWorkflowExecution, StartError> =>
+    request({ ...gateway, sdk: Option.getOrElse(eager, () => gateway.sdk) }, async (sdk) => {
+      const requestEagerStart = Option.isSome(eager)
+      const handle = await sdk.workflow.start(call.name, { ...startOptions(call.target), requestEagerStart, args })
       return { workflowId: handle.workflowId, runId: handle.firstExecutionRunId }
-    }, alreadyStarted).pipe(clientSpan("StartWorkflow", call)))
+    }, alreadyStarted).pipe(clientSpan("StartWorkflow", call))
+  return Effect.flatMap(
+    argsOf(gateway, call),
+    (args) =>
+      Effect.flatMap(options?.requestEagerStart ? gateway.eager : Effect.succeedNone, (eager) => send(args, eager))
+  )
+}
 
 /** Waits for a run's result. */
 export const result = (target: WorkflowTarget): Untyped => {
