@@ -16,6 +16,7 @@ export default defineConfig({
     silent: "passed-only",
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    maxWorkers: 2
+    // The tests wait for servers about a third of the time.
+    maxWorkers: 3
   }
 })

@@ -1,5 +1,6 @@
 // Installs the packed library in a project outside the checkout, and runs the getting-started page there as written.
 // --git installs from this repository's git URL as well, and --node N (repeatable) also runs it on that Node from npm.
+// --built packs dist as it is.
 import { execFileSync } from "node:child_process"
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
@@ -7,7 +8,9 @@ import { join, resolve } from "node:path"
 import { pathToFileURL } from "node:url"
 import { parseArgs } from "node:util"
 
-const { values: flags } = parseArgs({ options: { git: { type: "boolean" }, node: { type: "string", multiple: true } } })
+const { values: flags } = parseArgs({
+  options: { built: { type: "boolean" }, git: { type: "boolean" }, node: { type: "string", multiple: true } }
+})
 const { devDependencies } = JSON.parse(readFileSync("package.json", "utf8"))
 const page = readFileSync("docs/getting-started.md", "utf8")
 const root = mkdtempSync(join(tmpdir(), "ztemporal-package-"))
@@ -66,7 +69,16 @@ const nodeFromNpm = (version: string): string => {
 }
 
 try {
-  const tarball = join(root, run(".", "npm", "pack", "--silent", "--pack-destination", root).trim().split("\n").at(-1)!)
+  const packed = run(
+    ".",
+    "npm",
+    "pack",
+    "--silent",
+    "--pack-destination",
+    root,
+    ...flags.built ? ["--ignore-scripts"] : []
+  )
+  const tarball = join(root, packed.trim().split("\n").at(-1)!)
   run(".", tool("publint"), "run", tarball, "--strict")
   run(".", tool("attw"), tarball, "--profile", "esm-only")
   tryProject("packed", tarball, flags.node ?? [])
