@@ -16,7 +16,6 @@ export default defineConfig({
     silent: "passed-only",
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    // The tests wait for servers about a third of the time.
-    maxWorkers: 3
+    maxWorkers: 2
   }
 })
