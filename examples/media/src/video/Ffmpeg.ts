@@ -34,9 +34,12 @@ const hostFault =
   /No space left|Disk quota|Cannot allocate memory|Input\/output error|Permission denied|Could not write header/
 const stoppedBySignal = 255
 
+// Static builds, on PATH or from npm, crash on MPEG-TS when they load the system's iconv modules. This hides those.
+const env = { GCONV_PATH: "/nonexistent" }
+
 const lines = <E>(bytes: Stream.Stream<Uint8Array, E>) => bytes.pipe(Stream.decodeText(), Stream.splitLines)
 
-const make = Effect.fnUntraced(function*(ffmpeg: string, ffprobe: string, env: Record<string, string> = {}) {
+const make = Effect.fnUntraced(function*(ffmpeg: string, ffprobe: string) {
   const spawner = yield* ChildProcessSpawner.ChildProcessSpawner
 
   const run = Effect.fnUntraced(
@@ -96,9 +99,6 @@ const packagedBinary = (name: "ffmpeg" | "ffprobe"): string => {
   return path
 }
 
-// The static builds crash on MPEG-TS when they load the system's iconv modules. This keeps them from finding any.
-const staticBuildEnv = { GCONV_PATH: "/nonexistent" }
-
 const packaged = Effect.try({
   try: () => [packagedBinary("ffmpeg"), packagedBinary("ffprobe")] as const,
   catch: () =>
@@ -106,4 +106,4 @@ const packaged = Effect.try({
       message: "No ffmpeg with libx264 and ffprobe are on PATH, and npm has installed none for this platform. " +
         "Install ffmpeg, or run `npm install` without `--omit=optional`."
     })
-}).pipe(Effect.flatMap(([ffmpeg, ffprobe]) => make(ffmpeg, ffprobe, staticBuildEnv)))
+}).pipe(Effect.flatMap(([ffmpeg, ffprobe]) => make(ffmpeg, ffprobe)))
