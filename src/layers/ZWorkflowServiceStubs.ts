@@ -6,8 +6,9 @@ import type { ConnectionError } from "../contract/ConnectionError.ts"
 import type { ConnectionConfigOptions, ConnectionOptions } from "./ConnectionOptions.ts"
 import type { EmbeddedServerError } from "./EmbeddedServerError.ts"
 import { connect } from "./internal/connect.ts"
+import { connectEmbedded } from "./internal/connectEmbedded.ts"
 import { loadConnectionOptions } from "./internal/connectionConfig.ts"
-import { type EmbeddedServerOptions, startEmbeddedServer } from "./internal/embeddedServer.ts"
+import type { EmbeddedServerOptions } from "./internal/embeddedServer.ts"
 import { warningOfMissingWorkers } from "./internal/missingWorker.ts"
 
 export type { EmbeddedServerOptions } from "./internal/embeddedServer.ts"
@@ -35,14 +36,6 @@ export class ZWorkflowServiceStubs extends Key {
   static layerEmbedded(
     options: EmbeddedServerOptions = {}
   ): Layer.Layer<ZWorkflowServiceStubs, ConnectionError | EmbeddedServerError> {
-    const limit = options.dynamicConfig?.["limit.blobSize.error"]
-    const payloadSizeLimit = typeof limit === "number" ? limit : undefined
-    return Layer.effect(
-      Key,
-      startEmbeddedServer(options).pipe(
-        Effect.flatMap((server) => connect({ ...server, payloadSizeLimit }, server.uiUrl)),
-        Effect.flatMap(warningOfMissingWorkers)
-      )
-    )
+    return Layer.effect(Key, Effect.flatMap(connectEmbedded(options), warningOfMissingWorkers))
   }
 }

@@ -8,8 +8,8 @@ import { RequestGuard } from "../client/internal/gateway.ts"
 import { ZWorkflowClient, type ZWorkflowClientOptions } from "../client/ZWorkflowClient.ts"
 import type { ConnectionError } from "../contract/ConnectionError.ts"
 import type { EmbeddedServerError } from "../layers/EmbeddedServerError.ts"
-import { connect } from "../layers/internal/connect.ts"
-import { type EmbeddedServerOptions, startEmbeddedServer } from "../layers/internal/embeddedServer.ts"
+import { connectEmbedded } from "../layers/internal/connectEmbedded.ts"
+import type { EmbeddedServerOptions } from "../layers/internal/embeddedServer.ts"
 import { CommonWorkerSteps, PlanRunner, type WorkerStep } from "../layers/internal/workerPlan.ts"
 import { ZWorkflowServiceStubs } from "../layers/ZWorkflowServiceStubs.ts"
 import { type Defects, makeDefects } from "./internal/defects.ts"
@@ -127,13 +127,7 @@ export class ZTestWorkflowEnvironment extends Context.Service<ZTestWorkflowEnvir
   static layerDevServer(
     options: ZTestEnvironmentOptions & EmbeddedServerOptions = {}
   ): Layer.Layer<TestServices, ServerError> {
-    const limit = options.dynamicConfig?.["limit.blobSize.error"]
-    const payloadSizeLimit = typeof limit === "number" ? limit : undefined
-    const stubs = Effect.flatMap(
-      startEmbeddedServer(options),
-      (server) => connect({ ...server, payloadSizeLimit }, server.uiUrl)
-    )
-    return onServer(Effect.map(stubs, inRealTime), options)
+    return onServer(Effect.map(connectEmbedded(options), inRealTime), options)
   }
 
   /** The server of a connection that is provided, such as one that all test files share. It runs in real time. */
