@@ -1,20 +1,14 @@
-import type { ActivityExecutionDescription } from "@temporalio/client"
 import type * as Effect from "effect/Effect"
 import type { ActivityMethods } from "../contract/ActivityInterface.ts"
 import type { Call } from "../contract/Call.ts"
-import type {
-  ActivityAlreadyStartedError,
-  ActivityNotFoundError,
-  PayloadError,
-  ServiceError
-} from "../contract/ClientErrors.ts"
+import type { ActivityAlreadyStartedError, PayloadError, ServiceError } from "../contract/ClientErrors.ts"
 import { dataOf } from "../contract/internal/stub.ts"
 import type { Method } from "../contract/Method.ts"
-import type { ActivityError } from "../contract/WorkflowErrors.ts"
-import { startActivity } from "./internal/activityCalls.ts"
+import { type ResultError, startActivity, type ZActivityHandle } from "./internal/activityCalls.ts"
+
+export type { ZActivityHandle } from "./internal/activityCalls.ts"
 
 type StartError = ActivityAlreadyStartedError | PayloadError | ServiceError
-type ResultError = ActivityError | ActivityNotFoundError | PayloadError | ServiceError
 
 /** A call of an activity from a client. As an Effect, it starts the activity and waits for its result. */
 export interface StandaloneActivityCall<A, E> extends Call<"standalone activity", A, E | StartError | ResultError> {}
@@ -24,16 +18,6 @@ export type ZStandaloneActivityStub<M extends ActivityMethods> = {
   readonly [K in keyof M]: (
     ...args: Method.Args<M[K]>
   ) => StandaloneActivityCall<Method.Success<M[K]>, Method.Error<M[K]>>
-}
-
-/** A standalone activity that has started. */
-export interface ZActivityHandle<A, E> {
-  readonly activityId: string
-  /** Waits for the result. Interrupting it ends only the wait. */
-  readonly result: Effect.Effect<A, E | ResultError>
-  readonly describe: Effect.Effect<ActivityExecutionDescription, ActivityNotFoundError | ServiceError>
-  readonly cancel: (reason: string) => Effect.Effect<void, ActivityNotFoundError | ServiceError>
-  readonly terminate: (reason: string) => Effect.Effect<void, ActivityNotFoundError | ServiceError>
 }
 
 /** The verbs for standalone activity calls. */

@@ -5,8 +5,7 @@ import {
   type ConnectionLike,
   type QueryRejectCondition,
   type WorkflowClientInterceptor,
-  type WorkflowExecutionInfo,
-  type WorkflowHandle
+  type WorkflowExecutionInfo
 } from "@temporalio/client"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -32,18 +31,19 @@ import type { ZWorkflowOptions } from "../contract/ZWorkflowOptions.ts"
 import { activityHandle, activityVerbs, completionClient } from "./internal/activityCalls.ts"
 import { notFound } from "./internal/errors.ts"
 import { type Gateway, request, RequestGuard, withHeaderInterceptors } from "./internal/gateway.ts"
-import { streamExecutions, streamHistory } from "./internal/listing.ts"
+import {
+  streamExecutions,
+  streamHistory,
+  type ZHistoryEvent,
+  type ZWorkflowExecutionHistory
+} from "./internal/listing.ts"
 import { checkedStubs, type ZWorkflowServiceStubs } from "./internal/serviceStubs.ts"
 import { type WorkflowTarget, workflowVerbs } from "./internal/workflowCalls.ts"
 import type { ZActivityCompletionClient } from "./ZActivityCompletionClient.ts"
 import type { ZActivityHandle, ZStandaloneActivityStub } from "./ZStandaloneActivityStub.ts"
 import type { ZAttachedWorkflowStub, ZWorkflowStub } from "./ZWorkflowStub.ts"
 
-/** A run's whole history, in the SDK's form. */
-export type ZWorkflowExecutionHistory = Awaited<ReturnType<WorkflowHandle["fetchHistory"]>>
-
-/** One event of a history, in the SDK's form. */
-export type ZHistoryEvent = NonNullable<ZWorkflowExecutionHistory["events"]>[number]
+export type { ZHistoryEvent, ZWorkflowExecutionHistory } from "./internal/listing.ts"
 
 /** The options of a client. The namespace and the payload codecs belong to the connection. */
 export interface ZWorkflowClientOptions {

@@ -2,16 +2,10 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Result from "effect/Result"
 import { decode } from "./internal/codec.ts"
-import { ContextValues } from "./internal/headers.ts"
+import { type ContextKey, ContextValues } from "./internal/headers.ts"
 import type { PayloadSchema } from "./Method.ts"
 
-/** A value that travels in headers: from a client to a workflow, and on to its activities, children and next run. */
-export interface ContextKey<A> {
-  readonly name: string
-  readonly schema: PayloadSchema<A>
-  /** The value, anywhere. None if no caller set it, or if it does not fit the Schema, which is logged. */
-  readonly get: Effect.Effect<Option.Option<A>>
-}
+export type { ContextKey } from "./internal/headers.ts"
 
 /** Declares a context value. Set it with `ZWorkflowClient.withContext` or `ZWorkflow.withContext`. */
 export const contextKey = <A>(name: string, schema: PayloadSchema<A>): ContextKey<A> => ({

@@ -1,8 +1,7 @@
 import type { ActivityCancellationType, Priority, SearchAttributePair } from "@temporalio/common"
 import type * as Duration from "effect/Duration"
-import { type Chain, makeChain, type OptionalChain } from "./internal/chain.ts"
-import { activityFields, localActivityFields, standaloneActivityFields } from "./internal/optionFields.ts"
-import type { ZRetryOptions } from "./ZRetryOptions.ts"
+import { asIs, type Chain, type Fields, makeChain, millis, type OptionalChain } from "./internal/chain.ts"
+import { retry, type ZRetryOptions } from "./ZRetryOptions.ts"
 
 /** Temporal needs one of these two on every activity. */
 export type ActivityTimeout =
@@ -38,6 +37,25 @@ export interface ActivityFields extends CommonActivityFields {
 /** The options of an activity stub: at least one timeout. */
 export type ZActivityOptions = ActivityFields & ActivityTimeout
 
+const commonActivityFields: Fields<CommonActivityFields> = {
+  startToCloseTimeout: millis,
+  scheduleToCloseTimeout: millis,
+  scheduleToStartTimeout: millis,
+  retry,
+  summary: asIs
+}
+
+/** The fields of `ZActivityOptions`. */
+export const activityFields: Fields<ActivityFields> = {
+  ...commonActivityFields,
+  heartbeatTimeout: millis,
+  taskQueue: asIs,
+  activityId: asIs,
+  cancellationType: asIs,
+  allowEagerDispatch: asIs,
+  priority: asIs
+}
+
 /** Starts a chain of activity options. */
 export const ZActivityOptions: OptionalChain<ActivityFields> = makeChain(activityFields)
 
@@ -51,6 +69,14 @@ export interface LocalActivityFields extends CommonActivityFields {
 
 /** The options of a local activity stub: at least one timeout. */
 export type ZLocalActivityOptions = LocalActivityFields & ActivityTimeout
+
+/** The fields of `ZLocalActivityOptions`. */
+export const localActivityFields: Fields<LocalActivityFields> = {
+  ...commonActivityFields,
+  localRetryThreshold: millis,
+  includeArgumentsInMarker: asIs,
+  cancellationType: asIs
+}
 
 /** Starts a chain of local activity options. */
 export const ZLocalActivityOptions: Chain<LocalActivityFields> = makeChain(localActivityFields)
@@ -69,6 +95,19 @@ export interface StandaloneActivityFields extends CommonActivityFields {
 
 /** The options of a standalone activity stub: an id, a task queue and at least one timeout. */
 export type ZStandaloneActivityOptions = StandaloneActivityFields & ActivityTimeout
+
+/** The fields of `ZStandaloneActivityOptions`. */
+export const standaloneActivityFields: Fields<StandaloneActivityFields> = {
+  ...commonActivityFields,
+  id: asIs,
+  taskQueue: asIs,
+  heartbeatTimeout: millis,
+  startDelay: millis,
+  idReusePolicy: asIs,
+  idConflictPolicy: asIs,
+  typedSearchAttributes: asIs,
+  priority: asIs
+}
 
 /** Starts a chain of standalone activity options. */
 export const ZStandaloneActivityOptions: Chain<StandaloneActivityFields> = makeChain(standaloneActivityFields)

@@ -1,6 +1,5 @@
 import type * as Duration from "effect/Duration"
-import { type Chain, makeChain } from "./internal/chain.ts"
-import { nexusFields } from "./internal/optionFields.ts"
+import { asIs, type Chain, type Fields, makeChain, millis } from "./internal/chain.ts"
 
 /** The options of a workflow's calls to a Nexus service: at least the endpoint. */
 export interface ZNexusOptions {
@@ -21,6 +20,16 @@ export interface ZNexusOptions {
     | undefined
   /** One line for Temporal's UI. */
   readonly summary?: string | undefined
+}
+
+/** The fields of `ZNexusOptions`. */
+export const nexusFields: Fields<ZNexusOptions> = {
+  endpoint: asIs,
+  scheduleToCloseTimeout: millis,
+  scheduleToStartTimeout: millis,
+  startToCloseTimeout: millis,
+  cancellationType: asIs,
+  summary: asIs
 }
 
 /** Starts a chain of Nexus options. */

@@ -1,6 +1,7 @@
+import type { RetryPolicy } from "@temporalio/common"
 import type * as Duration from "effect/Duration"
-import { makeChain, type OptionalChain } from "./internal/chain.ts"
-import { retryFields } from "./internal/optionFields.ts"
+import * as Predicate from "effect/Predicate"
+import { asIs, type Fields, makeChain, millis, type OptionalChain, toSdk } from "./internal/chain.ts"
 
 /** An error's tag, or its tagged class. */
 export type ErrorType = string | { readonly fields: { readonly _tag: { readonly ast: unknown } } }
@@ -18,6 +19,26 @@ export interface ZRetryOptions {
   /** Retryable errors that this caller does not want retried. */
   readonly nonRetryableErrorTypes?: ReadonlyArray<ErrorType> | undefined
 }
+
+/** The tag of an error class. */
+export const tagOf = (type: ErrorType): string => {
+  if (typeof type === "string") return type
+  const { ast } = type.fields._tag
+  if (Predicate.hasProperty(ast, "literal")) return String(ast.literal)
+  throw new TypeError("withDoNotRetry takes tags, and classes made by Schema.TaggedError")
+}
+
+/** The fields of `ZRetryOptions`. */
+export const retryFields: Fields<ZRetryOptions> = {
+  maximumAttempts: asIs,
+  initialInterval: millis,
+  backoffCoefficient: asIs,
+  maximumInterval: millis,
+  nonRetryableErrorTypes: (types) => types.map(tagOf)
+}
+
+/** Retry options, as the SDK takes them. */
+export const retry = toSdk<ZRetryOptions, RetryPolicy>(retryFields)
 
 /** Starts a chain of retry options. */
 export const ZRetryOptions: OptionalChain<ZRetryOptions> = makeChain(retryFields)

@@ -7,9 +7,8 @@ import type {
   WorkflowIdReusePolicy
 } from "@temporalio/common"
 import type * as Duration from "effect/Duration"
-import { type Chain, makeChain, type OptionalChain } from "./internal/chain.ts"
-import { childWorkflowFields, continueAsNewFields, workflowFields } from "./internal/optionFields.ts"
-import type { ZRetryOptions } from "./ZRetryOptions.ts"
+import { asIs, type Chain, type Fields, makeChain, millis, type OptionalChain } from "./internal/chain.ts"
+import { retry, type ZRetryOptions } from "./ZRetryOptions.ts"
 
 /** The options that every new run has, however it is started. */
 export interface RunFields {
@@ -54,6 +53,36 @@ export interface ZWorkflowOptions extends StartFields {
   readonly requestEagerStart?: boolean | undefined
 }
 
+const runFields: Fields<RunFields> = {
+  taskQueue: asIs,
+  workflowRunTimeout: millis,
+  workflowTaskTimeout: millis,
+  memo: asIs,
+  typedSearchAttributes: asIs
+}
+
+const startFields: Fields<StartFields> = {
+  ...runFields,
+  workflowId: asIs,
+  workflowIdReusePolicy: asIs,
+  workflowExecutionTimeout: millis,
+  retry,
+  cronSchedule: asIs,
+  staticSummary: asIs,
+  staticDetails: asIs,
+  priority: asIs,
+  versioningOverride: asIs
+}
+
+/** The fields of `ZWorkflowOptions`. */
+export const workflowFields: Fields<ZWorkflowOptions> = {
+  ...startFields,
+  workflowIdConflictPolicy: asIs,
+  startDelay: millis,
+  followRuns: asIs,
+  requestEagerStart: asIs
+}
+
 /** Starts a chain of workflow options. */
 export const ZWorkflowOptions: Chain<ZWorkflowOptions> = makeChain(workflowFields)
 
@@ -73,6 +102,13 @@ export interface ZChildWorkflowOptions extends StartFields {
     | undefined
 }
 
+/** The fields of `ZChildWorkflowOptions`. */
+export const childWorkflowFields: Fields<ZChildWorkflowOptions> = {
+  ...startFields,
+  parentClosePolicy: asIs,
+  cancellationType: asIs
+}
+
 /** Starts a chain of child workflow options. */
 export const ZChildWorkflowOptions: Chain<ZChildWorkflowOptions> = makeChain(childWorkflowFields)
 
@@ -81,6 +117,13 @@ export interface ZContinueAsNewOptions extends RunFields {
   /** A wait before the next run starts. */
   readonly backoffStartInterval?: Duration.Input | undefined
   readonly initialVersioningBehavior?: InitialVersioningBehavior | undefined
+}
+
+/** The fields of `ZContinueAsNewOptions`. */
+export const continueAsNewFields: Fields<ZContinueAsNewOptions> = {
+  ...runFields,
+  backoffStartInterval: millis,
+  initialVersioningBehavior: asIs
 }
 
 /** Starts a chain of continue-as-new options. */

@@ -11,9 +11,24 @@ export * from "./Requirements.ts"
 export * from "./SessionError.ts"
 export * from "./WorkflowErrors.ts"
 export * from "./WorkflowInterface.ts"
-export * from "./ZActivityOptions.ts"
-export * from "./ZNexusOptions.ts"
-export * from "./ZRetryOptions.ts"
+export {
+  type ActivityFields,
+  type ActivityTimeout,
+  type CommonActivityFields,
+  type LocalActivityFields,
+  type StandaloneActivityFields,
+  ZActivityOptions,
+  ZLocalActivityOptions,
+  ZStandaloneActivityOptions
+} from "./ZActivityOptions.ts"
+export { ZNexusOptions } from "./ZNexusOptions.ts"
+export { type ErrorType, ZRetryOptions } from "./ZRetryOptions.ts"
 export * as ZSearchAttribute from "./ZSearchAttribute.ts"
 export * from "./ZWorkflowExecution.ts"
-export * from "./ZWorkflowOptions.ts"
+export {
+  type RunFields,
+  type StartFields,
+  ZChildWorkflowOptions,
+  ZContinueAsNewOptions,
+  ZWorkflowOptions
+} from "./ZWorkflowOptions.ts"

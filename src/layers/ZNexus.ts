@@ -6,23 +6,9 @@ import { outgoingHeaders } from "../contract/internal/headers.ts"
 import type { Method } from "../contract/Method.ts"
 import type { NexusMethods } from "../contract/NexusInterface.ts"
 import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../contract/WorkflowInterface.ts"
-import type { ZWorkflowOptions } from "../contract/ZWorkflowOptions.ts"
-import { BackingWorkflow } from "./internal/nexusWorkflow.ts"
+import { BackingWorkflow, type Request, type WorkflowOptions, type WorkflowRun } from "./internal/nexus/index.ts"
 
-/** What a handler is told of the request that it answers. */
-export interface Request {
-  /** The same for each retry of one call, so it can serve as a workflow id or an idempotency key. */
-  readonly requestId: string
-  /** The request's headers, by their lower-case names. */
-  readonly headers: Readonly<Record<string, string>>
-  /** When this attempt is given up, and its handler interrupted. */
-  readonly deadline: Date | undefined
-}
-
-/** A handler's answer that the operation's result `A`, or its error `E`, is to come from a workflow. */
-export interface WorkflowRun<out A, out E> {
-  readonly "~ztemporal/WorkflowRun": { readonly success: A; readonly error: E } | undefined
-}
+export type { Request, WorkflowOptions, WorkflowRun } from "./internal/nexus/index.ts"
 
 /** One function for each operation of a service. `R` is what they may require. */
 export type Handlers<M extends NexusMethods, R = unknown> = {
@@ -31,11 +17,6 @@ export type Handlers<M extends NexusMethods, R = unknown> = {
     Method.Error<M[K]>,
     R
   >
-}
-
-/** The options of an operation's workflow: at least an id. The task queue is the worker's by default. */
-export type WorkflowOptions = Omit<ZWorkflowOptions, "taskQueue" | "followRuns" | "requestEagerStart"> & {
-  readonly taskQueue?: string | undefined
 }
 
 /** Return this from a handler to back the operation with a workflow. Cancelling the operation cancels the workflow. */

@@ -2,15 +2,23 @@ import { type DataConverter, ExternalStorage, type PayloadCodec, type StorageDri
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import type { HttpRouter } from "effect/http/HttpRouter"
-import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as Layer from "effect/Layer"
 import type { KeyValueStore } from "effect/persistence/KeyValueStore"
 import * as Redacted from "effect/Redacted"
 import { createSecretKey, type KeyObject } from "node:crypto"
-import { compression, encryption } from "./internal/codecs.ts"
-import { configError } from "./internal/configFile.ts"
-import { currentDataConverter, stages } from "./internal/dataConverter.ts"
-import { keyValueDriver } from "./internal/storageDriver.ts"
+import { configError } from "./internal/connection/index.ts"
+import {
+  type CodecServerOptions,
+  compression,
+  currentDataConverter,
+  encryption,
+  keyValueDriver,
+  loadCodecServer,
+  loadProtobufCodec,
+  stages
+} from "./internal/payloads/index.ts"
+
+export type { CodecServerOptions } from "./internal/payloads/index.ts"
 
 /** A size from which a stage takes a payload on. */
 export interface ThresholdOptions {
@@ -90,9 +98,7 @@ export type ProtobufOptions =
 export const layerProtobuf = (options: ProtobufOptions = {}): Layer.Layer<never> =>
   Layer.effect(
     stages.protobuf,
-    Effect.promise(async () =>
-      (await import("./internal/protobufCodec.ts")).protobuf(options.root, options.format ?? "json")
-    )
+    Effect.promise(async () => (await loadProtobufCodec()).protobuf(options.root, options.format ?? "json"))
   )
 
 /** Applies codecs of your own, in order. `encodeFailures` sends error messages and stacks through them too. */
@@ -104,21 +110,11 @@ export const layer = (
 /** The provided codecs as the SDK's `DataConverter`, for a plain SDK client or worker. */
 export const dataConverter: Effect.Effect<DataConverter> = currentDataConverter
 
-/** Who may use a codec server, and where it is. */
-export interface CodecServerOptions<R = never> {
-  /** Whether this request may read and write payloads. Whoever passes can decrypt any history. */
-  readonly authorize: (request: HttpServerRequest) => Effect.Effect<boolean, never, R>
-  /** The Web UI's origins, such as `https://cloud.temporal.io`. Requests from other pages are refused. */
-  readonly allowedOrigins?: ReadonlyArray<string> | undefined
-  /** A prefix for the routes. */
-  readonly path?: `/${string}` | undefined
-}
-
 /** The routes through which Temporal's Web UI and CLI show and send payloads with the provided codecs. */
 export const layerRoutes = <R = never>(options: CodecServerOptions<R>): Layer.Layer<never, never, HttpRouter | R> =>
   Layer.effectDiscard(
     Effect.flatMap(
-      Effect.promise(() => import("./internal/codecServer.ts")),
+      Effect.promise(loadCodecServer),
       ({ addCodecRoutes }) => addCodecRoutes(options)
     )
   )

@@ -1,8 +1,8 @@
 import type { MetricsBuffer, RuntimeOptions } from "@temporalio/worker"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { applySdkMetrics } from "./internal/sdkMetrics.ts"
-import { configureRuntime } from "./internal/sdkRuntime.ts"
+import { configureRuntime } from "./internal/nativeRuntime.ts"
+import { applySdkMetrics } from "./internal/telemetry/index.ts"
 
 /** Copies the SDK's metrics into Effect's registry each second, for any of Effect's exporters. Provide it to the workers. */
 export const layerSdkMetrics: Layer.Layer<never> = Layer.effectDiscard(Effect.gen(function*() {

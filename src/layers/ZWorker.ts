@@ -1,28 +1,19 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import type { Pipeable } from "effect/Pipeable"
 import * as Scope from "effect/Scope"
 import type { ZWorkflowServiceStubs } from "../client/internal/serviceStubs.ts"
 import type { ActivityImplementation, ActivityInterface, ActivityMethods } from "../contract/ActivityInterface.ts"
 import type { ConnectionError } from "../contract/ConnectionError.ts"
 import { type Implementation, implementationKey, implementationsIn } from "../contract/internal/implementation.ts"
 import type { NexusInterface, NexusMethods } from "../contract/NexusInterface.ts"
-import { type AnyHandlers, serve } from "./internal/nexusService.ts"
-import { hostSessions } from "./internal/sessions.ts"
-import { addStep, stepsOf } from "./internal/workerDescription.ts"
-import { startWorker } from "./internal/workerPlan.ts"
+import { type AnyHandlers, serve } from "./internal/nexus/index.ts"
+import { hostSessions } from "./internal/sessions/index.ts"
+import { addStep, startWorker, stepsOf, type ZWorker } from "./internal/worker/index.ts"
 import { type BundleError, WorkerError } from "./WorkerErrors.ts"
 import type * as ZNexus from "./ZNexus.ts"
-import type { ZWorkerOptions } from "./ZWorkerOptions.ts"
 
-/** The description of a worker, which may fail to start with `E`, and needs the services `R`. */
-export interface ZWorker<out E = never, out R = never> extends Pipeable {
-  readonly taskQueue: string
-  readonly options: ZWorkerOptions
-  /** Carries the types, and is never set. */
-  readonly "~types"?: { readonly error: E; readonly services: R }
-}
+export type { ZWorker } from "./internal/worker/index.ts"
 
 /** Something to add to a worker, in its `pipe`. */
 export type Add<E2 = never, R2 = never> = <E, R>(worker: ZWorker<E, R>) => ZWorker<E | E2, R | R2>

@@ -1,4 +1,4 @@
-import { describeWorker } from "./internal/workerDescription.ts"
+import { describeWorker } from "./internal/worker/index.ts"
 import type { ZWorker } from "./ZWorker.ts"
 import type { ZWorkerOptions } from "./ZWorkerOptions.ts"
 

@@ -1,7 +1,6 @@
 import type { WorkerOptions } from "@temporalio/worker"
 import type * as Duration from "effect/Duration"
-import { makeChain, type OptionalChain } from "../contract/internal/chain.ts"
-import { workerFields } from "./internal/workerFields.ts"
+import { asIs, type Fields, makeChain, millis, type OptionalChain } from "../contract/internal/chain.ts"
 import type { BundleOptions } from "./ZWorkflowBundle.ts"
 
 /** Set by the connection and by the `ZWorker.add` functions, or deprecated by the SDK. */
@@ -35,6 +34,48 @@ export interface ZWorkerOptions extends Omit<WorkerOptions, SetElsewhere | Times
   readonly maxHeartbeatThrottleInterval?: Duration.Input | undefined
   readonly defaultHeartbeatThrottleInterval?: Duration.Input | undefined
   readonly bundlerOptions?: Omit<BundleOptions, "interceptorModules"> | undefined
+}
+
+/** The fields of `ZWorkerOptions`. The compiler notices when the SDK gains one. */
+export const workerFields: Fields<ZWorkerOptions> = {
+  activityTaskPollerBehavior: asIs,
+  bundlerOptions: asIs,
+  codecHeaders: asIs,
+  debugMode: asIs,
+  defaultHeartbeatThrottleInterval: millis,
+  disablePayloadErrorLimit: asIs,
+  enableNonLocalActivities: asIs,
+  identity: asIs,
+  interceptors: asIs,
+  maxActivitiesPerSecond: asIs,
+  maxCachedWorkflows: asIs,
+  maxConcurrentActivityTaskExecutions: asIs,
+  maxConcurrentActivityTaskPolls: asIs,
+  maxConcurrentLocalActivityExecutions: asIs,
+  maxConcurrentNexusTaskExecutions: asIs,
+  maxConcurrentNexusTaskPolls: asIs,
+  maxConcurrentWorkflowTaskExecutions: asIs,
+  maxConcurrentWorkflowTaskPolls: asIs,
+  maxEagerActivityReservationsPerWorkflowTask: asIs,
+  maxHeartbeatThrottleInterval: millis,
+  maxTaskQueueActivitiesPerSecond: asIs,
+  nexusServices: asIs,
+  nexusTaskPollerBehavior: asIs,
+  nonStickyToStickyPollRatio: asIs,
+  patchActivationCallback: asIs,
+  payloadCache: asIs,
+  plugins: asIs,
+  reuseV8Context: asIs,
+  showStackTraceSources: asIs,
+  shutdownForceTime: millis,
+  shutdownGraceTime: millis,
+  sinks: asIs,
+  stickyQueueScheduleToStartTimeout: millis,
+  tuner: asIs,
+  workerDeploymentOptions: asIs,
+  workflowFailureErrorTypes: asIs,
+  workflowTaskPollerBehavior: asIs,
+  workflowThreadPoolSize: asIs
 }
 
 /** Starts a chain of worker options. */

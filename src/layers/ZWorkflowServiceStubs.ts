@@ -5,14 +5,10 @@ import { ZWorkflowServiceStubs as Key } from "../client/internal/serviceStubs.ts
 import type { ConnectionError } from "../contract/ConnectionError.ts"
 import type { ConnectionConfigOptions, ConnectionOptions } from "./ConnectionOptions.ts"
 import type { EmbeddedServerError } from "./EmbeddedServerError.ts"
-import { connect } from "./internal/connect.ts"
-import { connectEmbedded } from "./internal/connectEmbedded.ts"
-import { loadConnectionOptions } from "./internal/connectionConfig.ts"
-import type { EmbeddedServerOptions } from "./internal/embeddedServer.ts"
-import { warningOfMissingWorkers } from "./internal/missingWorker.ts"
+import { connect, loadConnectionOptions, warningOfMissingWorkers } from "./internal/connection/index.ts"
+import { connectEmbedded, type EmbeddedServerOptions } from "./internal/embeddedServer/index.ts"
 
-export type { EmbeddedServerOptions } from "./internal/embeddedServer.ts"
-export type { ServerBinaryOptions } from "./internal/serverBinary.ts"
+export type { EmbeddedServerOptions, ServerBinaryOptions } from "./internal/embeddedServer/index.ts"
 
 /** The connection to a Temporal server that clients and workers share. */
 export class ZWorkflowServiceStubs extends Key {

@@ -7,7 +7,7 @@ import { decode, decodeArgs } from "../contract/internal/codec.ts"
 import type { Method } from "../contract/Method.ts"
 import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../contract/WorkflowInterface.ts"
 import type { ZWorkflowOptions } from "../contract/ZWorkflowOptions.ts"
-import { contextOf } from "./internal/action.ts"
+import { contextOf } from "./internal/contextOf.ts"
 
 /** The parts of an action. */
 export declare namespace ZScheduleAction {

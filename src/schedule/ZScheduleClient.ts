@@ -6,10 +6,8 @@ import type { ZWorkflowServiceStubs } from "../client/internal/serviceStubs.ts"
 import type { PayloadError, ServiceError } from "../contract/ClientErrors.ts"
 import { untypedWorkflowInterface, type UntypedWorkflowMethods } from "../contract/WorkflowInterface.ts"
 import type { ZWorkflowOptions } from "../contract/ZWorkflowOptions.ts"
-import { create } from "./internal/create.ts"
-import { makeHandles } from "./internal/handle.ts"
-import { list } from "./internal/list.ts"
-import { makeServer } from "./internal/server.ts"
+import { create, list, makeHandles } from "./internal/client/index.ts"
+import { makeServer, type ZScheduleClientOptions } from "./internal/wire/index.ts"
 import type { InvalidScheduleError, ScheduleAlreadyExistsError } from "./ScheduleError.ts"
 import type { ZSchedule } from "./ZSchedule.ts"
 import type { ZScheduleListDescription } from "./ZScheduleDescription.ts"
@@ -17,13 +15,7 @@ import type { ZScheduleHandle } from "./ZScheduleHandle.ts"
 import type { ZScheduleOptions } from "./ZScheduleOptions.ts"
 import { ZScheduleStartWorkflowStub } from "./ZScheduleStartWorkflowStub.ts"
 
-/** What a schedule client may have of its own. Payloads are always converted as the connection says. */
-export interface ZScheduleClientOptions {
-  /** Default: the connection's. */
-  readonly namespace?: string | undefined
-  /** Who the server records as making a change. Default: `pid@host`. */
-  readonly identity?: string | undefined
-}
+export type { ZScheduleClientOptions } from "./internal/wire/index.ts"
 
 /** Creates, finds and lists schedules. */
 export class ZScheduleClient extends Context.Service<ZScheduleClient, {

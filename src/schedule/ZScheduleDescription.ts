@@ -1,7 +1,7 @@
 import type { TypedSearchAttributes } from "@temporalio/common"
 import type * as DateTime from "effect/DateTime"
 import type { Chain } from "../contract/internal/chain.ts"
-import type { ZSchedule } from "./ZSchedule.ts"
+import type { ZSchedule } from "./internal/scheduleTypes.ts"
 import type { ZScheduleAction } from "./ZScheduleAction.ts"
 import type { ZSchedulePolicy } from "./ZSchedulePolicy.ts"
 import type { ZScheduleSpec } from "./ZScheduleSpec.ts"

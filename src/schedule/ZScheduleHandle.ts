@@ -1,7 +1,7 @@
 import type * as Effect from "effect/Effect"
 import type { PayloadError, ServiceError } from "../contract/ClientErrors.ts"
+import type { ZSchedule } from "./internal/scheduleTypes.ts"
 import type { InvalidScheduleError, ScheduleConflictError, ScheduleNotFoundError } from "./ScheduleError.ts"
-import type { ZSchedule } from "./ZSchedule.ts"
 import type { ZScheduleDescription } from "./ZScheduleDescription.ts"
 import type { ZScheduleBackfill, ZScheduleOptions } from "./ZScheduleOptions.ts"
 import type { ZScheduleOverlapPolicy } from "./ZSchedulePolicy.ts"

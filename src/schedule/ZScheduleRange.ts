@@ -1,4 +1,4 @@
-import type { dayNames, monthNames } from "./internal/fields.ts"
+import type { dayNames, monthNames } from "./internal/names.ts"
 
 type Abbreviated<Name> = Name extends `${infer A}${infer B}${infer C}${string}` ? `${A}${B}${C}` : never
 type Spellings<Name extends string> = Name | Uppercase<Name> | Lowercase<Name>

@@ -5,8 +5,9 @@ import type { Method } from "../contract/Method.ts"
 import type { WorkflowRuntime } from "../contract/Requirements.ts"
 import type { ChildWorkflowError, ExternalWorkflowError } from "../contract/WorkflowErrors.ts"
 import type { WorkflowMethods } from "../contract/WorkflowInterface.ts"
-import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
-import { startChild } from "./internal/childCalls.ts"
+import { startChild, type ZChildWorkflowHandle } from "./internal/childCalls.ts"
+
+export type { ZChildWorkflowHandle } from "./internal/childCalls.ts"
 
 /** A call of a child's workflow method. As an Effect, it starts the child and waits for its result. */
 export interface ChildWorkflowCall<A, E> extends Call<"child workflow", A, E | ChildWorkflowError, WorkflowRuntime> {}
@@ -19,14 +20,6 @@ export type ZChildWorkflowStub<M extends WorkflowMethods> = {
   readonly [K in keyof M as M[K]["kind"] extends "workflow" | "signal" ? K : never]: (
     ...args: Method.Args<M[K]>
   ) => M[K]["kind"] extends "signal" ? ChildSignalCall : ChildWorkflowCall<Method.Success<M[K]>, Method.Error<M[K]>>
-}
-
-/** A child that has started. */
-export interface ZChildWorkflowHandle<A, E> extends ZWorkflowExecution {
-  /** Waits for the child's result. Interrupting the wait cancels the child. */
-  readonly result: Effect.Effect<A, E | ChildWorkflowError>
-  /** Asks the child to cancel, and does not wait for it. */
-  readonly cancel: Effect.Effect<void>
 }
 
 /** The verbs for calls of a child workflow. */

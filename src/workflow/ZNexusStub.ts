@@ -5,7 +5,9 @@ import type { Method } from "../contract/Method.ts"
 import type { NexusError } from "../contract/NexusError.ts"
 import type { NexusMethods } from "../contract/NexusInterface.ts"
 import type { WorkflowRuntime } from "../contract/Requirements.ts"
-import { startOperation } from "./internal/nexusCalls.ts"
+import { startOperation, type ZNexusHandle } from "./internal/nexusCalls.ts"
+
+export type { ZNexusHandle } from "./internal/nexusCalls.ts"
 
 /** A call of a Nexus operation. As an Effect, it starts the operation and waits for its result. */
 export interface NexusCall<A, E> extends Call<"nexus operation", A, E | NexusError, WorkflowRuntime> {}
@@ -13,16 +15,6 @@ export interface NexusCall<A, E> extends Call<"nexus operation", A, E | NexusErr
 /** The operations of a Nexus service, as a workflow calls them. */
 export type ZNexusStub<M extends NexusMethods> = {
   readonly [K in keyof M]: (...args: Method.Args<M[K]>) => NexusCall<Method.Success<M[K]>, Method.Error<M[K]>>
-}
-
-/** An operation that its service has accepted. */
-export interface ZNexusHandle<A, E> {
-  /** The service's name for the running operation. Undefined if it answered at once. */
-  readonly token: string | undefined
-  /** Waits for the result. Interrupting the wait cancels the operation. */
-  readonly result: Effect.Effect<A, E | NexusError>
-  /** Asks the operation to cancel, and does not wait for it. */
-  readonly cancel: Effect.Effect<void>
 }
 
 /** The verbs for calls of Nexus operations. */

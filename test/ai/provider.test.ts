@@ -9,7 +9,7 @@ import { isTransient, withoutSecrets } from "../../src/ai/internal/errors.ts"
 import { generate, stream } from "../../src/ai/internal/provider.ts"
 import { jsonCodecTransformer, toRequest } from "../../src/ai/internal/request.ts"
 import { ModelRequest } from "../../src/ai/internal/wire.ts"
-import { freePort } from "../../src/layers/internal/embeddedServer.ts"
+import { freePort } from "../../src/layers/internal/embeddedServer/start.ts"
 
 const viaJson = <A>(schema: Schema.Codec<A, unknown>) => (value: A) => {
   const codec = Schema.toCodecJson(schema)

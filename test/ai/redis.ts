@@ -1,6 +1,6 @@
 import { Effect } from "effect"
-import { freePort, untilListening } from "../../src/layers/internal/embeddedServer.ts"
-import { supervise } from "../../src/layers/internal/supervisor.ts"
+import { supervise } from "../../src/layers/internal/embeddedServer/childProcess.ts"
+import { freePort, untilListening } from "../../src/layers/internal/embeddedServer/start.ts"
 
 /** A real Redis that stores nothing and ends with the Scope. Gives its URL. */
 export const startRedis = Effect.gen(function*() {

@@ -6,7 +6,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { promisify } from "node:util"
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest"
-import { freePort } from "../../src/layers/internal/embeddedServer.ts"
+import { freePort } from "../../src/layers/internal/embeddedServer/start.ts"
 import { address, eventually, unique } from "../support/server.ts"
 
 const repository = join(import.meta.dirname, "../..")

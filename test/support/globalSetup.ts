@@ -1,6 +1,6 @@
 import { Effect, Exit, Scope } from "effect"
 import type { TestProject } from "vitest/node"
-import { startEmbeddedServer } from "../../src/layers/internal/embeddedServer.ts"
+import { startEmbeddedServer } from "../../src/layers/internal/embeddedServer/start.ts"
 import { installTools } from "./tools.ts"
 
 declare module "vitest" {

@@ -6,8 +6,7 @@ import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
 import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
 import type { ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
-import { fromQuery, type LoadedHistory, readHistories } from "../../testing/ZWorkflowHistoryLoader.ts"
-import { replayWorkflowExecutions, report } from "../../testing/ZWorkflowReplayer.ts"
+import { ZWorkflowHistoryLoader, ZWorkflowReplayer } from "../../testing/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
 import { optionalLayer } from "../internal/modules.ts"
 import { shown } from "../internal/projectFile.ts"
@@ -20,7 +19,7 @@ interface Code {
 }
 
 // A file may come from a test or another environment, whose queues have other names.
-const codeFor = ({ history }: LoadedHistory, all: ReadonlyArray<Code>): Code | undefined => {
+const codeFor = ({ history }: ZWorkflowHistoryLoader.LoadedHistory, all: ReadonlyArray<Code>): Code | undefined => {
   const start = history.events?.[0]?.workflowExecutionStartedEventAttributes
   return all.find(({ taskQueue }) => taskQueue === start?.taskQueue?.name)
     ?? all.find(({ bundle }) => bundle.workflowTypes.includes(start?.workflowType?.name ?? "")) ?? all[0]
@@ -50,21 +49,21 @@ export const replay = Command.make(
     )
     if (all.length === 0) return yield* new CommandError({ message: `${shown(project.file)}: no worker has workflows` })
 
-    const files = yield* Stream.runCollect(readHistories(...paths))
-    const live = ({ taskQueue }: Code): Stream.Stream<LoadedHistory, unknown> =>
+    const files = yield* Stream.runCollect(ZWorkflowHistoryLoader.readHistories(...paths))
+    const live = ({ taskQueue }: Code): Stream.Stream<ZWorkflowHistoryLoader.LoadedHistory, unknown> =>
       conditions.length === 0 ? Stream.empty : Stream.provide(
-        fromQuery([...conditions, `TaskQueue = ${JSON.stringify(taskQueue)}`].join(" AND ")),
+        ZWorkflowHistoryLoader.fromQuery([...conditions, `TaskQueue = ${JSON.stringify(taskQueue)}`].join(" AND ")),
         Layer.provide(ZWorkflowClient.layer, connection(project, target))
       )
     const results = yield* Effect.forEach(all, (code) =>
-      replayWorkflowExecutions(
+      ZWorkflowReplayer.replayWorkflowExecutions(
         code.bundle,
         Stream.concat(Stream.fromIterable(files.filter((file) => codeFor(file, all) === code)), live(code))
       )).pipe(Effect.provide(optionalLayer(project, "payloads")))
 
     const allErrors = results.flatMap((result) => result.allErrors)
     const replayed = results.reduce((sum, result) => sum + result.replayed, 0)
-    const message = report({ allErrors, hadAnyError: allErrors.length > 0, replayed })
+    const message = ZWorkflowReplayer.report({ allErrors, hadAnyError: allErrors.length > 0, replayed })
     yield* allErrors.length > 0 ? new CommandError({ message }) : Console.log(message)
   })
 ).pipe(Command.withDescription("Check the current code against history files or the server's runs"))

@@ -6,7 +6,7 @@ import { fork } from "node:child_process"
 import { dirname } from "node:path"
 import { fileURLToPath } from "node:url"
 import type { EmbeddedServerError } from "../../layers/EmbeddedServerError.ts"
-import { startEmbeddedServer } from "../../layers/internal/embeddedServer.ts"
+import { startEmbeddedServer } from "../../layers/internal/embeddedServer/index.ts"
 import { modulesAt, pathIn, type Project, readProject } from "./projectFile.ts"
 import { devPort } from "./root.ts"
 

@@ -7,7 +7,7 @@ import * as Schema from "effect/Schema"
 import * as String from "effect/String"
 import { existsSync } from "node:fs"
 import { dirname, join, relative, resolve } from "node:path"
-import { configError, readConfigFile } from "../../layers/internal/configFile.ts"
+import { configError, readConfigFile } from "../../layers/internal/connection/index.ts"
 import type { ZWorkerOptions } from "../../layers/ZWorkerOptions.ts"
 
 const optional = Schema.optionalKey

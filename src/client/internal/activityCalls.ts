@@ -1,17 +1,39 @@
-import { ActivityCancelledError, type ActivityHandle, type ActivityOptions } from "@temporalio/client"
+import {
+  ActivityCancelledError,
+  type ActivityExecutionDescription,
+  type ActivityHandle,
+  type ActivityOptions
+} from "@temporalio/client"
 import * as Effect from "effect/Effect"
-import { type ActivityAlreadyStartedError, PayloadError, type ServiceError } from "../../contract/ClientErrors.ts"
+import {
+  type ActivityAlreadyStartedError,
+  type ActivityNotFoundError,
+  PayloadError,
+  type ServiceError
+} from "../../contract/ClientErrors.ts"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { encodeResult } from "../../contract/internal/codec.ts"
 import { encodeError } from "../../contract/internal/failures.ts"
-import { standaloneActivityFields } from "../../contract/internal/optionFields.ts"
 import type { CallData, Verbs } from "../../contract/internal/stub.ts"
 import type { Method } from "../../contract/Method.ts"
-import type { StandaloneActivityFields } from "../../contract/ZActivityOptions.ts"
+import type { ActivityError } from "../../contract/WorkflowErrors.ts"
+import { type StandaloneActivityFields, standaloneActivityFields } from "../../contract/ZActivityOptions.ts"
 import type { ActivityToken, ZActivityCompletionClient } from "../ZActivityCompletionClient.ts"
-import type { ZActivityHandle } from "../ZStandaloneActivityStub.ts"
 import { activityAlreadyStarted, activityFailed, activityNotFound } from "./errors.ts"
 import { argsOf, type Gateway, request, resultOf, withinLimit } from "./gateway.ts"
+
+/** Why the wait for a standalone activity can fail. */
+export type ResultError = ActivityError | ActivityNotFoundError | PayloadError | ServiceError
+
+/** A standalone activity that has started. */
+export interface ZActivityHandle<A, E> {
+  readonly activityId: string
+  /** Waits for the result. Interrupting it ends only the wait. */
+  readonly result: Effect.Effect<A, E | ResultError>
+  readonly describe: Effect.Effect<ActivityExecutionDescription, ActivityNotFoundError | ServiceError>
+  readonly cancel: (reason: string) => Effect.Effect<void, ActivityNotFoundError | ServiceError>
+  readonly terminate: (reason: string) => Effect.Effect<void, ActivityNotFoundError | ServiceError>
+}
 
 /** What a standalone activity stub knows. */
 export interface ActivityTarget {

@@ -1,11 +1,16 @@
-import type { WorkflowExecutionInfo } from "@temporalio/client"
+import type { WorkflowExecutionInfo, WorkflowHandle } from "@temporalio/client"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import type { ServiceError, WorkflowNotFoundError } from "../../contract/ClientErrors.ts"
-import type { ZHistoryEvent } from "../ZWorkflowClient.ts"
 import { notFound, toServiceError } from "./errors.ts"
 import { type Gateway, request } from "./gateway.ts"
+
+/** A run's whole history, in the SDK's form. */
+export type ZWorkflowExecutionHistory = Awaited<ReturnType<WorkflowHandle["fetchHistory"]>>
+
+/** One event of a history, in the SDK's form. */
+export type ZHistoryEvent = NonNullable<ZWorkflowExecutionHistory["events"]>[number]
 
 /** The runs that match a query, fetched a page at a time. */
 export const streamExecutions = (

@@ -2,10 +2,19 @@ import { defaultPayloadConverter, type Headers } from "@temporalio/common"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import type { ContextKey } from "../ContextKey.ts"
+import type { PayloadSchema } from "../Method.ts"
 import { encode, orThrow } from "./codec.ts"
 import { fromTraceparent, IncomingSpan, outgoingSpan, type SpanContext, toTraceparent, traceHeader } from "./trace.ts"
+
+/** A value that travels in headers: from a client to a workflow, and on to its activities, children and next run. */
+export interface ContextKey<A> {
+  readonly name: string
+  readonly schema: PayloadSchema<A>
+  /** The value, anywhere. None if no caller set it, or if it does not fit the Schema, which is logged. */
+  readonly get: Effect.Effect<Option.Option<A>>
+}
 
 /** The header that holds all context values. */
 export const contextHeader = "ztemporal-context"

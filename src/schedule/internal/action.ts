@@ -1,22 +1,15 @@
-import { RawValue } from "@temporalio/common"
-import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import { encode } from "../../contract/internal/codec.ts"
 import { contextHeader } from "../../contract/internal/headers.ts"
 import type { ZScheduleAction } from "../ZScheduleAction.ts"
 import { builder } from "./builder.ts"
+import { contextOf } from "./contextOf.ts"
 
 /** Holds why a value did not fit its Schema. Making an action is pure, so the error waits until it is sent. */
 export const Problem: unique symbol = Symbol.for("ztemporal/ZScheduleAction/Problem")
 
 /** An action's data, with the problem that it may carry. */
 export type ActionData = ZScheduleAction.Fields & { readonly [Problem]?: string }
-
-/** The encoded context values in an action's header. */
-export const contextOf = (action: ZScheduleAction.Fields): Readonly<Record<string, unknown>> => {
-  const values = action.header[contextHeader]
-  return Predicate.isObject(values) && !(values instanceof RawValue) ? values : {}
-}
 
 const headerWith = (action: ZScheduleAction.Fields, values: object): ZScheduleAction.Fields["header"] => ({
   ...action.header,

@@ -1,5 +1,5 @@
 import { asIs, type Chain, makeChain, type OptionalChain } from "../../contract/internal/chain.ts"
-import type { ZSchedule } from "../ZSchedule.ts"
+import type { ZSchedule } from "./scheduleTypes.ts"
 
 /** The empty chain of a schedule. */
 export const scheduleChain: OptionalChain<ZSchedule> = /* @__PURE__ */ makeChain<ZSchedule>({

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Guard } from "../../client/internal/gateway.ts"
 import { messageChain } from "../../contract/internal/failures.ts"
-import { withRemedy } from "../../layers/internal/remedies.ts"
+import { withRemedy } from "../../layers/internal/telemetry/index.ts"
 import { WorkflowDefectError } from "../WorkflowDefectError.ts"
 
 /** Names a run. */

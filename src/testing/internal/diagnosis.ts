@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import type { ZHistoryEvent } from "../../client/ZWorkflowClient.ts"
+import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 import { attributesOf, idOf } from "./historyJson.ts"
 
 const escapes: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t" }

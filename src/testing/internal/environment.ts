@@ -2,7 +2,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
 import { implementationsIn } from "../../contract/internal/implementation.ts"
-import type { WorkerStep } from "../../layers/internal/workerPlan.ts"
+import type { WorkerStep } from "../../layers/internal/worker/index.ts"
 
 /** What stands in for production's server. */
 export interface Backend {

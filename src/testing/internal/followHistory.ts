@@ -1,6 +1,6 @@
 import type { temporal } from "@temporalio/proto"
 import { setTimeout } from "node:timers/promises"
-import type { ZHistoryEvent } from "../../client/ZWorkflowClient.ts"
+import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 
 type Page = temporal.api.workflowservice.v1.IGetWorkflowExecutionHistoryResponse
 

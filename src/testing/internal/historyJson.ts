@@ -1,5 +1,6 @@
 import * as Predicate from "effect/Predicate"
-import type { ZHistoryEvent, ZWorkflowExecutionHistory } from "../../client/ZWorkflowClient.ts"
+import type { ZHistoryEvent } from "../../client/internal/listing.ts"
+import type { ZWorkflowExecutionHistory } from "../../client/ZWorkflowClient.ts"
 
 /** The text of a file in UTF-8, UTF-16 (which PowerShell's `>` writes) or a Windows code page. */
 export const textOf = (bytes: Uint8Array): string => {

@@ -1,7 +1,7 @@
 import type { Connection } from "@temporalio/client"
 import type { temporal } from "@temporalio/proto"
 import { setTimeout } from "node:timers/promises"
-import type { ZHistoryEvent } from "../../client/ZWorkflowClient.ts"
+import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 import { closes } from "./followHistory.ts"
 import { typeOf } from "./historyJson.ts"
 import type { ServerClock } from "./serverClock.ts"

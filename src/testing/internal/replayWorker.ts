@@ -2,9 +2,9 @@ import type { ReplayWorkerOptions } from "@temporalio/worker"
 import * as Effect from "effect/Effect"
 import * as References from "effect/References"
 import * as Scope from "effect/Scope"
-import type { ZHistoryEvent } from "../../client/ZWorkflowClient.ts"
+import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 import { messageChain } from "../../contract/internal/failures.ts"
-import { ensureRuntime } from "../../layers/internal/sdkRuntime.ts"
+import { ensureRuntime } from "../../layers/internal/nativeRuntime.ts"
 import { BundleError } from "../../layers/WorkerErrors.ts"
 
 /** Replays one history, and gives the SDK's error if it breaks. Calls must not overlap. */

@@ -6,11 +6,14 @@ import * as Record from "effect/Record"
 import type * as Scope from "effect/Scope"
 import type { ConnectionError } from "../../contract/ConnectionError.ts"
 import { EmbeddedServerError } from "../../layers/EmbeddedServerError.ts"
-import { connect } from "../../layers/internal/connect.ts"
-import { type EmbeddedServerOptions, freePort, untilListening } from "../../layers/internal/embeddedServer.ts"
-import { findServerBinary } from "../../layers/internal/serverBinary.ts"
-import { supervise } from "../../layers/internal/supervisor.ts"
-import { withMethods } from "../../layers/internal/withMethods.ts"
+import { connect, withMethods } from "../../layers/internal/connection/index.ts"
+import {
+  type EmbeddedServerOptions,
+  findServerBinary,
+  freePort,
+  supervise,
+  untilListening
+} from "../../layers/internal/embeddedServer/index.ts"
 import type { Backend } from "./environment.ts"
 import { mendedMethods } from "./mendedMethods.ts"
 import { ServerClock } from "./serverClock.ts"

@@ -3,11 +3,15 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { classify, messageChain } from "../../contract/internal/failures.ts"
-import { activityFields, localActivityFields } from "../../contract/internal/optionFields.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import { ActivityError } from "../../contract/WorkflowErrors.ts"
-import type { ActivityFields, LocalActivityFields } from "../../contract/ZActivityOptions.ts"
+import {
+  type ActivityFields,
+  activityFields,
+  type LocalActivityFields,
+  localActivityFields
+} from "../../contract/ZActivityOptions.ts"
 import { decoded, send } from "./calls.ts"
 import { withRuntime } from "./runtime.ts"
 

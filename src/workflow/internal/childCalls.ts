@@ -3,13 +3,20 @@ import type { ChildWorkflowOptions } from "@temporalio/workflow"
 import * as Effect from "effect/Effect"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { classify, messageChain } from "../../contract/internal/failures.ts"
-import { childWorkflowFields } from "../../contract/internal/optionFields.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import { ChildWorkflowError } from "../../contract/WorkflowErrors.ts"
-import type { ZChildWorkflowOptions } from "../../contract/ZWorkflowOptions.ts"
-import type { ZChildWorkflowHandle } from "../ZChildWorkflowStub.ts"
+import type { ZWorkflowExecution } from "../../contract/ZWorkflowExecution.ts"
+import { childWorkflowFields, type ZChildWorkflowOptions } from "../../contract/ZWorkflowOptions.ts"
 import { decoded, send } from "./calls.ts"
+
+/** A child that has started. */
+export interface ZChildWorkflowHandle<A, E> extends ZWorkflowExecution {
+  /** Waits for the child's result. Interrupting the wait cancels the child. */
+  readonly result: Effect.Effect<A, E | ChildWorkflowError>
+  /** Asks the child to cancel, and does not wait for it. */
+  readonly cancel: Effect.Effect<void>
+}
 
 const sdkOptions = toSdk<ZChildWorkflowOptions, ChildWorkflowOptions>(childWorkflowFields)
 

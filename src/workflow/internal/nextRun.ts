@@ -3,11 +3,10 @@ import * as Effect from "effect/Effect"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { encodeArgs, orThrow } from "../../contract/internal/codec.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
-import { continueAsNewFields } from "../../contract/internal/optionFields.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { WorkflowServices } from "../../contract/WorkflowInterface.ts"
-import type { ZContinueAsNewOptions } from "../../contract/ZWorkflowOptions.ts"
+import { continueAsNewFields, type ZContinueAsNewOptions } from "../../contract/ZWorkflowOptions.ts"
 import { withInstance } from "./instance.ts"
 
 const sdkOptions = toSdk<ZContinueAsNewOptions, ContinueAsNewOptions>(continueAsNewFields)

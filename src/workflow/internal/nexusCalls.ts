@@ -5,14 +5,22 @@ import * as Predicate from "effect/Predicate"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { decodeResult, orThrow } from "../../contract/internal/codec.ts"
 import { classify, decodeError, messageChain } from "../../contract/internal/failures.ts"
-import { nexusFields } from "../../contract/internal/optionFields.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import { NexusError } from "../../contract/NexusError.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
-import type { ZNexusOptions } from "../../contract/ZNexusOptions.ts"
-import type { ZNexusHandle } from "../ZNexusStub.ts"
+import { nexusFields, type ZNexusOptions } from "../../contract/ZNexusOptions.ts"
 import { send } from "./calls.ts"
 import type { OperationOptions } from "./runtime.ts"
+
+/** An operation that its service has accepted. */
+export interface ZNexusHandle<A, E> {
+  /** The service's name for the running operation. Undefined if it answered at once. */
+  readonly token: string | undefined
+  /** Waits for the result. Interrupting the wait cancels the operation. */
+  readonly result: Effect.Effect<A, E | NexusError>
+  /** Asks the operation to cancel, and does not wait for it. */
+  readonly cancel: Effect.Effect<void>
+}
 
 /** What a Nexus stub knows. */
 export interface NexusTarget {

@@ -7,7 +7,7 @@ import { layerLocalEmbeddings, localModel } from "../../../examples/agent/src/me
 import { MemoryStore } from "../../../examples/agent/src/memory/MemoryStore.ts"
 import { layerEmbeddingModel } from "../../../examples/agent/src/provider.ts"
 import { serveStandIn } from "../../../examples/agent/src/standIn/server.ts"
-import { freePort } from "../../../src/layers/internal/embeddedServer.ts"
+import { freePort } from "../../../src/layers/internal/embeddedServer/start.ts"
 import { startPostgres } from "./postgresServer.ts"
 
 let postgres: Awaited<ReturnType<typeof startPostgres>>

@@ -2,8 +2,8 @@ import { S3 } from "@aws-sdk/client-s3"
 import { Effect } from "effect"
 import { execFile } from "node:child_process"
 import { promisify } from "node:util"
-import { freePort, untilListening } from "../../../src/layers/internal/embeddedServer.ts"
-import { supervise } from "../../../src/layers/internal/supervisor.ts"
+import { supervise } from "../../../src/layers/internal/embeddedServer/childProcess.ts"
+import { freePort, untilListening } from "../../../src/layers/internal/embeddedServer/start.ts"
 
 const exec = promisify(execFile)
 

@@ -4,7 +4,7 @@ import { once } from "node:events"
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { freePort, startEmbeddedServer } from "../../../src/layers/internal/embeddedServer.ts"
+import { freePort, startEmbeddedServer } from "../../../src/layers/internal/embeddedServer/start.ts"
 
 /** A server on a database file, and worker processes. All of them can be killed, and end with the Scope. */
 export const startCluster = Effect.fnUntraced(function*(code: string, workerCount: number) {

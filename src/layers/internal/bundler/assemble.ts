@@ -3,7 +3,7 @@ import { createHash } from "node:crypto"
 import { createRequire } from "node:module"
 import { relative, resolve } from "node:path"
 import type { Manifest, ModuleId } from "../../../workflow/internal/sandbox/loader.ts"
-import { settingsMarker } from "../workflowSide.ts"
+import { settingsMarker } from "../settingsMarker.ts"
 import type { Graph } from "./graph.ts"
 import type { CompiledModule } from "./modules.ts"
 

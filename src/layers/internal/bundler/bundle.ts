@@ -3,7 +3,6 @@ import { createRequire } from "node:module"
 import { dirname, join, relative, resolve } from "node:path"
 import { fileURLToPath } from "node:url"
 import { BundleError } from "../../WorkerErrors.ts"
-import type { BundleOptions, ZWorkflowBundle } from "../../ZWorkflowBundle.ts"
 import { assemble, sdkVersion } from "./assemble.ts"
 import { cached } from "./cache.ts"
 import { withEsbuild } from "./esbuild.ts"
@@ -12,6 +11,7 @@ import { buildLibraries, facadesFor } from "./libraries.ts"
 import { locate } from "./locate.ts"
 import { compileModules } from "./modules.ts"
 import { workflowTypesIn } from "./probe.ts"
+import type { BundleOptions, ZWorkflowBundle } from "./types.ts"
 
 const require = createRequire(import.meta.url)
 

@@ -1,6 +1,6 @@
 import type { DataConverter, Headers, LoadedDataConverter, Payload, ProtoFailure } from "@temporalio/common"
 import * as Sdk from "@temporalio/common/internal/internal-non-workflow"
-import { decodeWith } from "../../../layers/internal/dataConverter.ts"
+import { decodeWith } from "../../../layers/internal/payloads/index.ts"
 
 type Payloads = { readonly payloads?: Array<Payload> | null } | null | undefined
 type Fields = { readonly fields?: Record<string, Payload> | null } | null | undefined

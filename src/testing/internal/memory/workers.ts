@@ -11,8 +11,13 @@ import * as Supervisor from "effect/Supervisor"
 import { pathToFileURL } from "node:url"
 import { Attempt } from "../../../activity/internal/attempt.ts"
 import { messageChain } from "../../../contract/internal/failures.ts"
-import { locate } from "../../../layers/internal/bundler/locate.ts"
-import { activitiesOf, type PlainActivity, sdkOptionsOf, type WorkerPlan } from "../../../layers/internal/workerPlan.ts"
+import { locate } from "../../../layers/internal/bundler/index.ts"
+import {
+  activitiesOf,
+  type PlainActivity,
+  sdkOptionsOf,
+  type WorkerPlan
+} from "../../../layers/internal/worker/index.ts"
 import { BundleError, type WorkerError } from "../../../layers/WorkerErrors.ts"
 import { type Definition, isDefinition } from "../../../workflow/internal/definition.ts"
 import type { Timeline } from "./timeline.ts"

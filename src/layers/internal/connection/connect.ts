@@ -1,0 +1,142 @@
+import { Connection, isGrpcServiceError } from "@temporalio/client"
+import type { NativeConnection, TLSConfig } from "@temporalio/worker"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Record from "effect/Record"
+import * as Redacted from "effect/Redacted"
+import * as Scope from "effect/Scope"
+import * as Semaphore from "effect/Semaphore"
+import type { ServiceStubs } from "../../../client/internal/serviceStubs.ts"
+import { ConnectionError } from "../../../contract/ConnectionError.ts"
+import type { ConnectionOptions, TlsOptions } from "../../ConnectionOptions.ts"
+import { ensureRuntime } from "../nativeRuntime.ts"
+import { codecPlugins, payloadSettings } from "../payloads/index.ts"
+import { retrying } from "./grpcRetries.ts"
+
+const status = { deadlineExceeded: 4, permissionDenied: 7, unimplemented: 12, unavailable: 14, unauthenticated: 16 }
+
+/** The native worker's limit. gRPC's own, 4 MB, is less than one page of a history can be. */
+const largestAnswer = 128 * 1024 * 1024
+
+const toTlsConfig = (
+  { clientCertPair: pair, serverNameOverride, serverRootCACertificate: ca }: TlsOptions
+): TLSConfig => ({
+  ...serverNameOverride !== undefined && { serverNameOverride },
+  ...ca !== undefined && { serverRootCACertificate: Buffer.from(ca) },
+  ...pair && { clientCertPair: { crt: Buffer.from(pair.crt), key: Buffer.from(Redacted.value(pair.key)) } }
+})
+
+// gRPC quotes a header value that it refuses, so a secret with a stray character must be caught before it gets there.
+const headerValue = (name: string, secret: string | Redacted.Redacted<string>): string => {
+  const value = (Redacted.isRedacted(secret) ? Redacted.value(secret) : secret).trim()
+  if (/[^ -~]/.test(value)) throw new Error(`${name} has a line break or a character outside ASCII`)
+  return value
+}
+
+const explain = (address: string, tls: boolean, cause: unknown): string => {
+  if (!isGrpcServiceError(cause)) {
+    return `Cannot connect to Temporal at ${address}: ${cause instanceof Error ? cause.message : String(cause)}`
+  }
+  const details = cause.details.replace(
+    /^No connection established\. Last error: (Error: )?|\.?\s*Resolution note: *$/g,
+    ""
+  )
+  if (cause.code === status.unauthenticated || cause.code === status.permissionDenied) {
+    return `Temporal at ${address} refused the credentials (${details}). Check the API key or the client certificate.`
+  }
+  if (cause.code === status.deadlineExceeded || /ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|Name resolution/.test(details)) {
+    return `No Temporal server answers at ${address} (${details}). Check the address, start one with `
+      + "`temporal server start-dev`, or use ZWorkflowServiceStubs.layerEmbedded()."
+  }
+  return `Cannot connect to Temporal at ${address} (${details.trim()}). ${
+    tls
+      ? "Check that the server uses TLS, and the CA certificate, the server name and the client certificate."
+      : "Check that this is the server's gRPC port, and whether it needs TLS."
+  }`
+}
+
+/** Opens a connection that lasts as long as the scope, with the payload codecs that are provided. */
+export const connect = Effect.fnUntraced(function*(
+  options: ConnectionOptions,
+  uiUrl?: string
+): Effect.fn.Return<ServiceStubs, ConnectionError, Scope.Scope> {
+  const { address = "localhost:7233", namespace = "default", tls = options.apiKey !== undefined } = options
+  const failed = (cause: unknown) =>
+    new ConnectionError({ address, message: explain(address, tls !== false, cause), cause })
+  const payloads = yield* payloadSettings(options.payloadSizeLimit)
+  const plugins = codecPlugins(payloads.dataConverter)
+  const shared = yield* Effect.try({
+    try: () => ({
+      address,
+      tls: typeof tls === "boolean" ? tls : toTlsConfig(tls),
+      metadata: Record.map(options.metadata ?? {}, (value, name) => headerValue(`the header ${name}`, value)),
+      ...options.apiKey && { apiKey: headerValue("the API key", options.apiKey) }
+    }),
+    catch: failed
+  })
+
+  // The SDK's own first contact waits out its whole timeout and drops the cause, so one call is made with no retries.
+  let probing = options.lazy !== true
+  let closed = false
+  const connection = yield* Effect.acquireRelease(
+    Effect.try({
+      try: () =>
+        Connection.lazy({
+          interceptors: [retrying(() => !probing && !closed)],
+          ...options.client,
+          ...shared,
+          channelArgs: { "grpc.max_receive_message_length": largestAnswer, ...options.client?.channelArgs },
+          plugins: [...options.client?.plugins ?? [], ...plugins]
+        }),
+      catch: failed
+    }),
+    (connection) => Effect.promise(() => {
+      closed = true
+      return connection.close()
+    })
+  )
+  // The options hold the API key and the headers as plain text, which logging the service would print.
+  Object.defineProperty(connection, "options", { enumerable: false })
+  if (probing) {
+    const patience = Duration.toMillis(Duration.fromInputUnsafe(options.connectTimeout ?? "10 seconds"))
+    const giveUp = Date.now() + patience
+    const probe = async (signal: AbortSignal): Promise<void> => {
+      const ping = () => connection.withAbortSignal(signal, () => connection.workflowService.getSystemInfo({}))
+      for (;;) {
+        try {
+          return void await connection.withDeadline(Math.min(giveUp, Date.now() + 60_000), ping)
+        } catch (error) {
+          const code = isGrpcServiceError(error) ? error.code : undefined
+          if (code === status.unimplemented) return
+          const down = code === status.unavailable || code === status.deadlineExceeded
+          if (!down || options.connectTimeout === undefined || Date.now() + 300 > giveUp || signal.aborted) throw error
+          await new Promise((resume) => setTimeout(resume, 200))
+        }
+      }
+    }
+    yield* Effect.tryPromise({ try: probe, catch: failed })
+    probing = false
+  }
+
+  // Forked now, so that the native connection closes after whatever is built on this one later.
+  const scope = yield* Scope.fork(yield* Effect.scope)
+  const lock = yield* Semaphore.make(1)
+  const openNative = Effect.acquireRelease(
+    Effect.flatMap(ensureRuntime, (sdk) =>
+      Effect.tryPromise({
+        try: () =>
+          sdk.NativeConnection.connect({
+            ...options.native,
+            ...shared,
+            plugins: [...options.native?.plugins ?? [], ...plugins]
+          }),
+        catch: failed
+      })),
+    (connection) => Effect.promise(() => connection.close())
+  )
+  let native: NativeConnection | undefined
+  const nativeConnection = lock.withPermit(Effect.gen(function*() {
+    return native ??= yield* Scope.provide(openNative, scope)
+  }))
+  return { address, namespace, uiUrl, ...payloads, connection, nativeConnection }
+})

@@ -1,0 +1,50 @@
+import type * as Sdk from "@temporalio/worker"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { receiveStrayLogs, sdkLogger } from "./telemetry/index.ts"
+
+/** Changes the options of the SDK's Runtime, just before it is made. */
+export type Configure = (options: Sdk.RuntimeOptions, sdk: typeof Sdk) => Sdk.RuntimeOptions
+
+// The SDK has one Runtime for the process, so its settings belong to the process too.
+const settings = new Set<Configure>()
+let loaded: typeof Sdk | undefined
+
+const defaults: Sdk.RuntimeOptions = {
+  shutdownSignals: [],
+  logger: sdkLogger,
+  telemetryOptions: { logging: { forward: {}, filter: { core: "WARN", other: "ERROR" } } }
+}
+
+/** Applies a setting to each Runtime that is made before the Scope closes. `what` names it, should it come too late. */
+export const configureRuntime = (what: string, configure: Configure): Effect.Effect<void, never, Scope.Scope> =>
+  Effect.acquireRelease(
+    Effect.suspend(() => {
+      settings.add(configure)
+      return loaded?.Runtime._instance === undefined ? Effect.void : Effect.logWarning(
+        `${what} has no effect on the workers that already run in this process. Provide it to their Layers`
+      )
+    }),
+    () => Effect.sync(() => settings.delete(configure))
+  )
+
+const install = (sdk: typeof Sdk): void => {
+  const { Runtime } = sdk
+  // The SDK drops an idle Runtime, but keeps its options. Those that the app installed itself are left alone.
+  const isOurs = Runtime.instantiator === undefined || Runtime.defaultOptions.logger === sdkLogger
+  if (!isOurs || Runtime._instance !== undefined) return
+  const runtime = Runtime.install([...settings].reduce((options, configure) => configure(options, sdk), defaults))
+  // To sort them among the native lines, the SDK would copy and hold back all others, each task's trace lines included.
+  const { logger: native } = runtime
+  Object.assign(runtime, { logger: { ...sdkLogger, flush: () => native.flush?.() } })
+}
+
+/** Loads the native SDK and installs its Runtime, unless the process has one. Signals are left to the Effect program. */
+export const ensureRuntime: Effect.Effect<typeof Sdk> = Effect.andThen(
+  receiveStrayLogs,
+  Effect.promise(async () => {
+    // oxlint-disable-next-line no-restricted-imports -- the one place that loads it
+    install(loaded ??= await import("@temporalio/worker"))
+    return loaded
+  })
+)

@@ -1,0 +1,108 @@
+import type { ClientInterceptors, ClientPlugin } from "@temporalio/client"
+import type { DataConverter, ExternalStorage, Headers, Payload, PayloadCodec } from "@temporalio/common"
+import type { WorkerPlugin } from "@temporalio/worker"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import { fileURLToPath } from "node:url"
+import { Encryption, type ServiceStubs } from "../../../client/internal/serviceStubs.ts"
+import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
+import { inflatedLimit, sizeGuard } from "./codecs.ts"
+
+/** More than the nonce, tag and metadata that encryption adds to a payload. */
+const encryptionOverhead = 512
+
+const stage = <A>(name: string) =>
+  Context.Reference<A | undefined>(`ztemporal/ZPayloadCodec/${name}`, { defaultValue: () => undefined })
+
+/** What each codec Layer sets. One key a stage keeps the order of stages apart from the order of Layers. */
+export const stages = {
+  protobuf: stage<PayloadCodec>("protobuf"),
+  compression: stage<PayloadCodec>("compression"),
+  custom: stage<{ readonly codecs: ReadonlyArray<PayloadCodec>; readonly encodeFailures: boolean }>("custom"),
+  encryption: Encryption,
+  storage: stage<ExternalStorage>("storage")
+}
+
+/** The SDK's `DataConverter` for the codec Layers that are provided. */
+export const currentDataConverter: Effect.Effect<DataConverter> = Effect.map(
+  Effect.all(stages),
+  ({ compression, custom, encryption, protobuf, storage }) => {
+    const payloadCodecs = [protobuf, compression, ...custom?.codecs ?? [], encryption].filter((codec) => !!codec)
+    const failureConverter = `./failureConverter.${import.meta.url.endsWith(".ts") ? "cts" : "cjs"}`
+    return {
+      ...payloadCodecs.length > 0 && { payloadCodecs },
+      ...storage && { externalStorage: storage },
+      ...(encryption || custom?.encodeFailures)
+        && { failureConverterPath: fileURLToPath(new URL(failureConverter, import.meta.url)) }
+    }
+  }
+)
+
+/** The provided codecs for a server that takes payloads of up to `serverLimit` bytes, and the limit before encoding. */
+export const payloadSettings = Effect.fnUntraced(function*(
+  serverLimit: number = defaultPayloadLimit
+): Effect.fn.Return<Pick<ServiceStubs, "dataConverter" | "payloadSizeLimit">> {
+  const dataConverter = yield* currentDataConverter
+  if (dataConverter.externalStorage !== undefined) return { dataConverter, payloadSizeLimit: Infinity }
+  if ((yield* stages.compression) !== undefined) {
+    const payloadCodecs = [...dataConverter.payloadCodecs ?? [], sizeGuard(serverLimit)]
+    return {
+      dataConverter: { ...dataConverter, payloadCodecs },
+      payloadSizeLimit: Math.max(inflatedLimit, serverLimit)
+    }
+  }
+  const room = (yield* Encryption) === undefined ? 0 : encryptionOverhead
+  return { dataConverter, payloadSizeLimit: serverLimit - room }
+})
+
+/** Passes payloads through codecs, first to last. */
+export const encodeWith = (codecs: ReadonlyArray<PayloadCodec>, payloads: Array<Payload>): Promise<Array<Payload>> =>
+  codecs.reduce(async (sofar, codec) => codec.encode(await sofar), Promise.resolve(payloads))
+
+/** Passes payloads back through codecs, last to first. */
+export const decodeWith = (codecs: ReadonlyArray<PayloadCodec>, payloads: Array<Payload>): Promise<Array<Payload>> =>
+  codecs.reduceRight(async (sofar, codec) => codec.decode(await sofar), Promise.resolve(payloads))
+
+const withHeaderEncoding = (
+  codecs: ReadonlyArray<PayloadCodec>,
+  given: ClientInterceptors = {}
+): ClientInterceptors => {
+  const encode = async (headers: Headers): Promise<Headers> => {
+    const payloads = await encodeWith(codecs, Object.values(headers))
+    return Object.fromEntries(Object.keys(headers).map((name, index) => [name, payloads[index] ?? {}]))
+  }
+  const call = async <I extends { readonly headers: Headers }, O>(input: I, next: (input: I) => Promise<O>) =>
+    next({ ...input, headers: await encode(input.headers) })
+  const workflow = given.workflow ?? []
+  if (!Array.isArray(workflow)) throw new TypeError("With payload codecs, interceptors.workflow must be an array")
+  return {
+    ...given,
+    workflow: [...workflow, {
+      startWithDetails: call,
+      signal: call,
+      signalWithStart: call,
+      query: call,
+      startUpdate: call,
+      startUpdateWithStart: async (input, next) =>
+        next({
+          ...input,
+          workflowStartHeaders: await encode(input.workflowStartHeaders),
+          updateHeaders: await encode(input.updateHeaders)
+        })
+    }],
+    schedule: [...given.schedule ?? [], { create: call }],
+    activity: [...given.activity ?? [], { start: call }]
+  }
+}
+
+/** SDK plugins that extend a converter's codecs to context headers, in clients, workers and replay. */
+export const codecPlugins = ({ payloadCodecs = [] }: DataConverter): Array<ClientPlugin & WorkerPlugin> =>
+  payloadCodecs.length === 0 ? [] : [{
+    name: "ztemporal-codecs",
+    configureClient: (options) => ({
+      ...options,
+      interceptors: withHeaderEncoding(payloadCodecs, options.interceptors)
+    }),
+    configureWorker: (options) => ({ codecHeaders: true, ...options }),
+    configureReplayWorker: (options) => ({ codecHeaders: true, ...options })
+  }]

@@ -1,0 +1,3 @@
+// Hosting sessions on a worker.
+
+export { hostSessions } from "./hostSessions.ts"

@@ -1,0 +1,19 @@
+// Running a worker: from its description to a plan, to polling, to the drain after Ctrl-C.
+
+export { addStep, describeWorker, stepsOf, type ZWorker } from "./description.ts"
+export {
+  activitiesOf,
+  CommonWorkerSteps,
+  type PlainActivity,
+  PlanRunner,
+  readBundle,
+  type RunPlan,
+  sdkOptionsOf,
+  startWorker,
+  type WorkerPlan,
+  type WorkerStartError,
+  type WorkerStep
+} from "./plan.ts"
+export { isPolledHere, type Registration, workersOn } from "./registry.ts"
+export { runSdkWorker } from "./runAndDrain.ts"
+export { workflowSide } from "./sandboxSetup.ts"

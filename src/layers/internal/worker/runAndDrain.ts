@@ -1,0 +1,94 @@
+import type { ActivityInterceptorsFactory, Worker, WorkerOptions } from "@temporalio/worker"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { ServiceStubs } from "../../../client/internal/serviceStubs.ts"
+import type { ConnectionError } from "../../../contract/ConnectionError.ts"
+import { Unreadable } from "../../../contract/internal/codec.ts"
+import { invalidInput, messageChain } from "../../../contract/internal/failures.ts"
+import { tolerantConverter } from "../../../contract/internal/unreadable.ts"
+import { WorkerError } from "../../WorkerErrors.ts"
+import { ensureRuntime } from "../nativeRuntime.ts"
+import { receiveLogs } from "../telemetry/index.ts"
+import { notePolling } from "./registry.ts"
+
+/**
+ * What to do when a running worker dies. A Layer that has been built cannot fail, and does not know its program's fiber.
+ * So this takes the way of a SIGTERM, which `runMain` answers by interrupting the program; the worker's finalizer then
+ * fails it. With nobody to answer, the error is thrown as uncaught.
+ */
+const onDeath = (error: WorkerError): void => {
+  process.exitCode = 1
+  if (process.emit("SIGTERM", "SIGTERM")) return
+  setImmediate(() => {
+    throw error
+  })
+}
+
+/** Comes first, so that no other interceptor and no activity is given an `Unreadable`. */
+const refuseUnreadable: ActivityInterceptorsFactory = ({ info }) => ({
+  inbound: {
+    execute: (input, next) => {
+      const unreadable = input.args.find((arg) => arg instanceof Unreadable)
+      if (unreadable === undefined) return next(input)
+      return Promise.reject(invalidInput(`Invalid input for activity "${info.activityType}": ${unreadable.problem}`))
+    }
+  }
+})
+
+/** Runs one of the SDK's workers on a connection. Closing the Scope drains it. */
+export const runSdkWorker: (
+  stubs: ServiceStubs,
+  options: WorkerOptions
+) => Effect.Effect<Worker, WorkerError | ConnectionError, Scope.Scope> = Effect.fnUntraced(function*(stubs, options) {
+  const { taskQueue } = options
+  const { dataConverter, namespace } = stubs
+  const sdk = yield* ensureRuntime
+  yield* receiveLogs(taskQueue)
+  if (options.workflowBundle !== undefined) yield* notePolling(stubs, taskQueue, "workflows")
+  if (Object.keys(options.activities ?? {}).length > 0) yield* notePolling(stubs, taskQueue, "activities")
+  const connection = yield* stubs.nativeConnection
+  const runFork = Effect.runForkWith(yield* Effect.context())
+  const toError = (reason: WorkerError["reason"], what: string) => (cause: unknown): WorkerError =>
+    new WorkerError({
+      taskQueue,
+      reason,
+      message: `The worker for "${taskQueue}" ${what}: ${messageChain(cause)}`,
+      cause
+    })
+
+  const toEnd = (cause: unknown): WorkerError =>
+    cause instanceof sdk.GracefulShutdownPeriodExpiredError
+      ? toError("ShutdownTimedOut", "still had work running at its shutdownForceTime, and was given up")(cause)
+      : toError("Died", "died")(cause)
+
+  let stopping = false
+  const start = Effect.tryPromise({
+    try: async () => {
+      const activity = [refuseUnreadable, ...options.interceptors?.activity ?? []]
+      const interceptors = { ...options.interceptors, activity }
+      const worker = await sdk.Worker.create({ connection, dataConverter, namespace, ...options, interceptors })
+      // The SDK takes a converter only as the path of a CommonJS module, which could not share a class with this one.
+      const loaded = worker.options.loadedDataConverter
+      loaded.payloadConverter = tolerantConverter(({ type }) => type === "activity", loaded.payloadConverter)
+      const ended = worker.run().then(() => undefined, toEnd).then((error) => {
+        if (error === undefined || stopping) return error
+        // Logged here, since `runMain` reports nothing of a program that it has interrupted.
+        runFork(Effect.logFatal(error.message))
+        onDeath(error)
+        return error
+      })
+      return { worker, ended }
+    },
+    catch: toError("StartFailed", "did not start")
+  })
+  const { worker } = yield* Effect.acquireRelease(start, ({ ended, worker }) =>
+    Effect.suspend(() => {
+      stopping = true
+      if (worker.getState() === "RUNNING") worker.shutdown()
+      return Effect.flatMap(
+        Effect.promise(() => ended),
+        (error) => error === undefined ? Effect.void : Effect.die(error)
+      )
+    }))
+  return worker
+})

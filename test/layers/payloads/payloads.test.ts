@@ -1,0 +1,322 @@
+import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
+import * as NodeServices from "@effect/platform-node/NodeServices"
+import { defaultPayloadConverter } from "@temporalio/common"
+import proto from "@temporalio/proto"
+import { Cause, ConfigProvider, Context, Effect, Layer, Logger, Option, Redacted } from "effect"
+import { HttpRouter, HttpServer } from "effect/http"
+import { KeyValueStore } from "effect/persistence"
+import { execFile } from "node:child_process"
+import { randomBytes, subtle } from "node:crypto"
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { createServer } from "node:http"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import { inspect, promisify } from "node:util"
+import protobuf from "protobufjs"
+import { afterAll, expect, test } from "vitest"
+import {
+  ZPayloadCodec,
+  ZSchedule,
+  ZScheduleClient,
+  ZScheduleSpec,
+  ZScheduleStartWorkflowStub,
+  ZWorker,
+  ZWorkerFactory,
+  ZWorkflowClient,
+  ZWorkflowServiceStubs,
+  ZWorkflowStub
+} from "ztemporal"
+import { address, eventually, unique } from "../../support/server.ts"
+import { Broken, Echo, Everything, Noise, Pay, Refused, Steps, Tenant, Twice } from "./fixtures/workflows.ts"
+
+const folder = mkdtempSync(join(tmpdir(), "ztemporal-payloads-"))
+afterAll(() => rmSync(folder, { recursive: true }))
+
+const noise = (length) => randomBytes(length).toString("base64").slice(0, length)
+const [oldKey, newKey] = ["old", "new"].map((id) => ({ id, key: Redacted.make(randomBytes(32).toString("base64")) }))
+const encryption = (...keys) => ZPayloadCodec.layerEncryption({ keys })
+const storage = (directory) =>
+  ZPayloadCodec.layerStorage().pipe(
+    Layer.provide(KeyValueStore.layerFileSystem(directory)),
+    Layer.provide(NodeServices.layer)
+  )
+const exec = (command, ...args) =>
+  Effect.promise(async () => (await promisify(execFile)(command, args, { maxBuffer: 1e8 })).stdout)
+
+const activities = Steps.toLayer({
+  echo: (input) =>
+    Effect.map(Tenant.get, Option.match({ onNone: () => input, onSome: (tenant) => `${input} ${tenant}` })),
+  refuse: (why) => Effect.fail(new Refused({ why })),
+  crash: (message) => Effect.die(new Error(message, { cause: new Error("secret-cause") })),
+  noise: (length) => Effect.sync(() => noise(length))
+})
+
+const connection = (codecs) => Layer.provide(ZWorkflowServiceStubs.layer({ address: address() }), codecs)
+const clientWith = (codecs) =>
+  Effect.map(
+    Layer.build(Layer.provide(Layer.fresh(ZWorkflowClient.layer), connection(codecs))),
+    Context.get(ZWorkflowClient)
+  )
+
+const app = Effect.fnUntraced(function*(codecs) {
+  const taskQueue = unique("payloads")
+  const context = yield* ZWorkerFactory.newWorker(taskQueue, { shutdownGraceTime: 0 }).pipe(
+    ZWorker.addWorkflows(new URL("./fixtures/workflows.ts", import.meta.url)),
+    ZWorker.addActivityImplementationLayer(activities),
+    ZWorker.toLayer,
+    Layer.merge([ZWorkflowClient.layer, ZScheduleClient.layer]),
+    Layer.provide(connection(codecs)),
+    Layer.fresh,
+    Layer.build
+  )
+  const client = Context.get(context, ZWorkflowClient)
+  const stub = (contract, options) => {
+    const workflowId = unique(contract.name)
+    return [client.newWorkflowStub(contract, { workflowId, taskQueue, ...options }), workflowId]
+  }
+  return { client, schedules: Context.get(context, ZScheduleClient), stub, taskQueue }
+})
+
+/** A history as the server keeps it. */
+const stored = (client, workflowId) =>
+  Effect.promise(async () => {
+    const { history } = await client.sdk.workflowService.getWorkflowExecutionHistory({
+      namespace: "default",
+      execution: { workflowId }
+    })
+    return Buffer.from(proto.temporal.api.history.v1.History.encode(history).finish()).toString("latin1")
+  })
+
+const run = (body) => Effect.gen(body).pipe(Effect.scoped, Effect.provide(Logger.layer([])), Effect.runPromise)
+
+const throughEverything = Effect.fnUntraced(function*(codecs) {
+  const { client, schedules, stub, taskQueue } = yield* app(codecs)
+  const [everything, id] = stub(Everything, { memo: { note: "secret-memo" }, staticSummary: "secret-summary" })
+  yield* ZWorkflowStub.start(everything.run("secret-input"))
+  expect(yield* everything.seen()).toBe("secret-tenant")
+  expect((yield* Effect.flip(everything.change("secret-update"))).why).toBe("secret-update")
+  yield* everything.finish("secret-signal")
+  const { message } = yield* Effect.flip(ZWorkflowStub.result(everything))
+  expect(message).toContain("secret-input secret-tenant secret-signal")
+
+  const [broken, brokenId] = stub(Broken)
+  yield* ZWorkflowStub.start(broken.run("secret-defect"))
+  yield* eventually(
+    client.fetchHistory(brokenId),
+    ({ events }) => events.some((event) => event.workflowTaskFailedEventAttributes)
+  )
+  yield* ZWorkflowStub.terminate(broken)
+
+  const scheduleId = unique("schedule")
+  const action = ZScheduleStartWorkflowStub.start(
+    ZScheduleStartWorkflowStub.make(Echo, { workflowId: scheduleId, taskQueue }).run("secret-scheduled")
+  )
+  const handle = yield* schedules.createSchedule(
+    scheduleId,
+    ZSchedule.withAction(action).withSpec(ZScheduleSpec.cronExpressions("0 0 29 2 *")),
+    { triggerImmediately: true }
+  )
+  const { info } = yield* eventually(
+    Effect.promise(() => client.sdk.schedule.getHandle(scheduleId).describe()),
+    ({ info }) => info.recentActions.length > 0
+  )
+  yield* handle.delete
+  const scheduled = info.recentActions[0].action.workflow.workflowId
+  expect(yield* ZWorkflowStub.result(client.newWorkflowStub(Echo, scheduled))).toContain("secret-scheduled")
+  return (yield* Effect.forEach([id, `${id}-child`, brokenId, scheduled], (id) => stored(client, id))).join()
+}, ZWorkflowClient.withContext(Tenant, "secret-tenant"))
+
+test("with encryption no input, result, header, memo, error message or stack is in history; without it, all are", () =>
+  run(function*() {
+    const telltales =
+      /secret-(input|tenant|memo|summary|update|signal|cause|defect|scheduled)|payloads\.test\.ts|payloadWorkflows\.ts/g
+    expect(new Set((yield* throughEverything(Layer.empty)).match(telltales)).size).toBe(11)
+    expect((yield* throughEverything(encryption(newKey))).match(telltales)).toBeNull()
+  }))
+
+test("after a rotation, old and unencrypted runs can be read; a missing or wrong key is named", () =>
+  run(function*() {
+    const { client, stub, taskQueue } = yield* app(encryption(oldKey, newKey))
+    const [before, oldId] = stub(Echo)
+    yield* before.run("before")
+    const rotated = yield* clientWith(encryption(newKey, oldKey))
+    expect(yield* ZWorkflowStub.result(rotated.newWorkflowStub(Echo, oldId))).toBe("before")
+    const workflowId = unique("rotated")
+    expect(yield* rotated.newWorkflowStub(Echo, { workflowId, taskQueue }).run("after")).toBe("after")
+    expect(yield* stored(client, workflowId)).toMatch(/encryption-key-id..new/s)
+
+    const plain = (yield* clientWith(Layer.empty)).newWorkflowStub(Echo, {
+      workflowId: `${workflowId}-plain`,
+      taskQueue
+    })
+    yield* ZWorkflowStub.start(plain.run("plain"))
+    expect(yield* ZWorkflowStub.result(rotated.newWorkflowStub(Echo, `${workflowId}-plain`))).toBe("plain")
+
+    for (const [key, message] of [[newKey, `with the key "old"`], [{ ...newKey, id: "old" }, "cannot be decrypted"]]) {
+      const reader = yield* clientWith(encryption(key))
+      expect((yield* Effect.flip(ZWorkflowStub.result(reader.newWorkflowStub(Echo, oldId)))).message).toContain(message)
+    }
+  }))
+
+test("an encrypted payload is nonce, ciphertext and tag, and any changed byte is noticed", () =>
+  run(function*() {
+    const { payloadCodecs: [codec] } = yield* Effect.provide(ZPayloadCodec.dataConverter, encryption(newKey))
+    yield* Effect.promise(async () => {
+      const payload = defaultPayloadConverter.toPayload("hello")
+      const [sealed, again] = await codec.encode([payload, payload])
+      expect(again.data).not.toEqual(sealed.data)
+      const key = await subtle.importKey("raw", Buffer.from(Redacted.value(newKey.key), "base64"), "AES-GCM", false, [
+        "decrypt"
+      ])
+      const bytes = await subtle.decrypt(
+        { name: "AES-GCM", iv: sealed.data.subarray(0, 12) },
+        key,
+        sealed.data.subarray(12)
+      )
+      expect(defaultPayloadConverter.fromPayload(proto.temporal.api.common.v1.Payload.decode(Buffer.from(bytes)))).toBe(
+        "hello"
+      )
+      for (const index of sealed.data.keys()) {
+        for (const data of [sealed.data.with(index, sealed.data[index] ^ 1), sealed.data.subarray(0, index)]) {
+          await expect(codec.decode([{ ...sealed, data }])).rejects.toMatchObject({ reason: "Corrupt" })
+        }
+      }
+    })
+  }))
+
+test("keys come from the environment, and a bad one is refused without being shown", () =>
+  run(function*() {
+    const secret = Redacted.value(newKey.key)
+    const load = (keys) =>
+      ZPayloadCodec.dataConverter.pipe(
+        Effect.provide(ZPayloadCodec.layerEncryptionConfig),
+        Effect.provide(ConfigProvider.layer(ConfigProvider.fromEnv({ env: { ZTEMPORAL_ENCRYPTION_KEYS: keys } })))
+      )
+    const { payloadCodecs: [codec] } = yield* load(`b: ${secret}, a:${Redacted.value(oldKey.key)}\n`)
+    const [{ metadata }] = yield* Effect.promise(() => codec.encode([{}]))
+    expect(metadata["encryption-key-id"].toString()).toBe("b")
+    for (const keys of ["", secret, `a:${secret.slice(0, 30)}`, `a:${secret},a:${secret}`, `a:${secret} b:${secret}`]) {
+      const error = yield* Effect.flip(load(keys))
+      expect(error._tag).toBe("ConfigError")
+      expect(inspect(error, { depth: 9 })).not.toContain(secret.slice(0, 20))
+    }
+  }))
+
+test("encryption beside the connection, where it would do nothing, stops the program", () =>
+  run(function*() {
+    const misplaced = Layer.provide(ZWorkflowClient.layer, Layer.merge(connection(Layer.empty), encryption(newKey)))
+    expect(Cause.pretty((yield* Effect.exit(Layer.build(misplaced))).cause)).toContain("not to the connection")
+  }))
+
+test("compression lifts the size limit for what shrinks enough, and the rest still fails at once", () =>
+  run(function*() {
+    const { client, stub } = yield* app(Layer.merge(encryption(newKey), ZPayloadCodec.layerCompression()))
+    const [echo, id] = stub(Echo)
+    const large = "tick tock ".repeat(500_000)
+    expect((yield* echo.run(large)) === large).toBe(true)
+    expect((yield* stored(client, id)).length).toBeLessThan(100_000)
+    expect(yield* Effect.flip(stub(Echo)[0].run(noise(3_000_000))))
+      .toMatchObject({ _tag: "PayloadError", reason: "PayloadTooLarge", limit: 2_097_152 })
+    expect(yield* stub(Noise)[0].run(3_000_000)).toBe("PayloadTooLarge")
+
+    const [twice, twiceId] = stub(Twice)
+    yield* ZWorkflowStub.start(twice.run(noise(1_500_000)))
+    const taskFailure = yield* eventually(
+      Effect.map(
+        client.fetchHistory(twiceId),
+        ({ events }) => events.find((event) => event.workflowTaskFailedEventAttributes)
+      ),
+      Boolean
+    )
+    yield* ZWorkflowStub.terminate(twice)
+    const { encodedAttributes } = taskFailure.workflowTaskFailedEventAttributes.failure
+    const { payloadCodecs: [codec] } = yield* Effect.provide(ZPayloadCodec.dataConverter, encryption(newKey))
+    const { payloadCodecs: [zlib] } = yield* Effect.provide(
+      ZPayloadCodec.dataConverter,
+      ZPayloadCodec.layerCompression()
+    )
+    const [{ data }] = yield* Effect.promise(async () => zlib.decode(await codec.decode([encodedAttributes])))
+    expect(Buffer.from(data).toString()).toContain("over the limit of 2097152 bytes")
+  }))
+
+test("oversized payloads go to the store, encrypted, and the codec server shows them to Temporal's CLI", () =>
+  run(function*() {
+    const codecs = Layer.merge(storage(folder), encryption(newKey))
+    const { client, stub, taskQueue } = yield* app(codecs)
+    const [echo, id] = stub(Echo)
+    const large = `secret-large ${noise(5_000_000)}`
+    expect((yield* echo.run(large)) === large).toBe(true)
+    expect((yield* stored(client, id)).length).toBeLessThan(10_000)
+    const files = readdirSync(folder).map((name) => join(folder, name))
+    expect(files.map((file) => readFileSync(file).includes("secret-large"))).toEqual([false, false, false, false])
+
+    const server = yield* ZPayloadCodec.layerRoutes({
+      path: "/codec",
+      allowedOrigins: ["http://localhost:8233/"],
+      authorize: ({ headers }) => Effect.succeed(headers.authorization === "Bearer me")
+    }).pipe(
+      Layer.provide(codecs),
+      HttpRouter.serve,
+      Layer.provideMerge(NodeHttpServer.layer(createServer, { port: 0, host: "127.0.0.1" })),
+      Layer.build
+    )
+    const endpoint = `http://127.0.0.1:${Context.get(server, HttpServer.HttpServer).address.port}/codec`
+    const temporal = (...args) =>
+      exec(
+        "temporal",
+        "workflow",
+        ...args,
+        "--address",
+        address(),
+        "--codec-endpoint",
+        endpoint,
+        "--codec-auth",
+        "Bearer me"
+      )
+    expect((yield* temporal("result", "-w", id, "-o", "json")).includes(large)).toBe(true)
+    expect(yield* temporal("execute", "-w", `${id}-cli`, "-t", taskQueue, "--type", "Echo", "-i", `"secret-cli"`))
+      .toContain("secret-cli")
+    expect(yield* stored(client, `${id}-cli`)).not.toContain("secret-cli")
+
+    const ask = (headers, method = "POST", body = "{}") =>
+      Effect.promise(() => fetch(`${endpoint}/decode`, { method, headers, body }))
+    const authorization = "Bearer me"
+    expect((yield* ask({})).status).toBe(401)
+    expect((yield* ask({ authorization, origin: "http://localhost:9" })).status).toBe(403)
+    expect((yield* ask({ authorization }, "POST", "{")).status).toBe(400)
+    const preflight = yield* ask({ origin: "http://localhost:8233" }, "OPTIONS")
+    expect([preflight.status, preflight.headers.get("access-control-allow-origin")]).toEqual([
+      204,
+      "http://localhost:8233"
+    ])
+
+    const read = Effect.flatMap(
+      clientWith(codecs),
+      (reader) => Effect.flip(ZWorkflowStub.result(reader.newWorkflowStub(Echo, id)))
+    )
+    for (const file of files) writeFileSync(file, "other")
+    expect((yield* read).message).toContain("has changed since it was written")
+    for (const file of files) rmSync(file)
+    expect((yield* read).message).toContain("must share one store")
+  }))
+
+test("Python's SDK sends and gets protobuf messages, as JSON and as binary, zero values included", () =>
+  run(function*() {
+    const { root } = protobuf.parse(`syntax = "proto3"; package shop;
+      enum State { OPEN = 0; PAID = 1; }
+      message Line { string sku = 1; }
+      message Order { string order_id = 1; int64 cents = 2; int32 count = 3; State state = 4; repeated Line lines = 5; }`)
+    const json = yield* app(ZPayloadCodec.layerProtobuf())
+    const binary = yield* app(ZPayloadCodec.layerProtobuf({ format: "binary", root }))
+    const script = join(import.meta.dirname, "fixtures/pay.py")
+    const paid = `order_id: "A" cents: 1152921504606846977 count: 1 state: PAID lines { sku: "tea" } lines { }\n`
+    expect(yield* exec("python3", script, address(), json.taskQueue, binary.taskQueue)).toBe(paid + paid)
+
+    const [pay, id] = binary.stub(Pay)
+    expect(yield* pay.run({ orderId: "", cents: -1n, count: -1, state: "OPEN", lines: [] }))
+      .toEqual({ orderId: "", cents: 0n, count: 0, state: "PAID", lines: [] })
+    expect(yield* stored(binary.client, id)).toContain("binary/protobuf")
+    expect((yield* Effect.flip(ZWorkflowStub.result(json.client.newWorkflowStub(Pay, id)))).message).toContain(
+      "layerProtobuf's root"
+    )
+  }))
