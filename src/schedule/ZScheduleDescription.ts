@@ -1,7 +1,7 @@
 import type { TypedSearchAttributes } from "@temporalio/common"
 import type * as DateTime from "effect/DateTime"
 import type { Chain } from "../contract/internal/chain.ts"
-import type { ZSchedule } from "./internal/scheduleTypes.ts"
+import type { ScheduleFields } from "./internal/scheduleTypes.ts"
 import type { ZScheduleAction } from "./ZScheduleAction.ts"
 import type { ZSchedulePolicy } from "./ZSchedulePolicy.ts"
 import type { ZScheduleSpec } from "./ZScheduleSpec.ts"
@@ -39,7 +39,7 @@ export interface ZScheduleInfo {
 /** A schedule as the server has it. Its parts have their `withX` methods, ready for an update. */
 export interface ZScheduleDescription {
   readonly id: string
-  readonly schedule: Omit<Chain<ZSchedule, keyof ZSchedule>, keyof ZSchedule> & {
+  readonly schedule: Omit<Chain<ScheduleFields, keyof ScheduleFields>, keyof ScheduleFields> & {
     readonly action: ZScheduleAction
     readonly spec: ZScheduleSpec
     readonly policy: Chain<ZSchedulePolicy, keyof ZSchedulePolicy>

@@ -1,6 +1,6 @@
 import type * as Effect from "effect/Effect"
 import type { PayloadError, ServiceError } from "../contract/ClientErrors.ts"
-import type { ZSchedule } from "./internal/scheduleTypes.ts"
+import type { ScheduleFields } from "./internal/scheduleTypes.ts"
 import type { InvalidScheduleError, ScheduleConflictError, ScheduleNotFoundError } from "./ScheduleError.ts"
 import type { ZScheduleDescription } from "./ZScheduleDescription.ts"
 import type { ZScheduleBackfill, ZScheduleOptions } from "./ZScheduleOptions.ts"
@@ -15,7 +15,7 @@ export interface ZScheduleHandle {
    * the new description. Search attributes, if given, replace all that the schedule has.
    */
   readonly update: <E = never, R = never>(
-    change: (description: ZScheduleDescription) => ZSchedule | Effect.Effect<ZSchedule, E, R>,
+    change: (description: ZScheduleDescription) => ScheduleFields | Effect.Effect<ScheduleFields, E, R>,
     options?: Pick<ZScheduleOptions, "typedSearchAttributes">
   ) => Effect.Effect<
     void,

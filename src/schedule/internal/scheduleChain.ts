@@ -1,8 +1,8 @@
 import { asIs, type Chain, makeChain, type OptionalChain } from "../../contract/internal/chain.ts"
-import type { ZSchedule } from "./scheduleTypes.ts"
+import type { ScheduleFields } from "./scheduleTypes.ts"
 
 /** The empty chain of a schedule. */
-export const scheduleChain: OptionalChain<ZSchedule> = /* @__PURE__ */ makeChain<ZSchedule>({
+export const scheduleChain: OptionalChain<ScheduleFields> = /* @__PURE__ */ makeChain<ScheduleFields>({
   action: asIs,
   spec: asIs,
   policy: asIs,

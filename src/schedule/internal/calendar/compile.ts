@@ -2,7 +2,7 @@ import * as Cron from "effect/Cron"
 import type * as Duration from "effect/Duration"
 import type { ZScheduleIntervalSpec } from "../../ZScheduleIntervalSpec.ts"
 import { instantOf, invalid, millisOf, onlyKeys, show } from "../check.ts"
-import type { ZScheduleSpec } from "../specTypes.ts"
+import type { SpecFields } from "../specTypes.ts"
 import { type CronMeaning, readCronString, readEffectCron } from "./cron.ts"
 import { toCalendar } from "./fields.ts"
 import { type Interval, matchingTimes, type Spec } from "./times.ts"
@@ -30,7 +30,7 @@ const readCron = (path: string, cron: string | Cron.Cron): CronMeaning => {
 }
 
 /** The one zone that the server reads a whole spec in. */
-const commonZone = (input: ZScheduleSpec.Fields, crons: ReadonlyArray<CronMeaning>): string | undefined => {
+const commonZone = (input: SpecFields, crons: ReadonlyArray<CronMeaning>): string | undefined => {
   const hasPlainCalendar = (input.calendars ?? []).length > 0
     || crons.some((cron) => cron.zone === undefined && cron.calendars.length > 0)
   let zone = input.timezone === undefined ? undefined : zoneName("timezone", input.timezone)
@@ -77,7 +77,7 @@ const listOf = <A>(field: string, list: ReadonlyArray<A> | undefined): ReadonlyA
 }
 
 /** Checks a user's spec and spells it out. Throws `InvalidScheduleError`. */
-export const compile = (input: ZScheduleSpec.Fields): Spec => {
+export const compile = (input: SpecFields): Spec => {
   onlyKeys("spec", input, [
     "calendars",
     "intervals",

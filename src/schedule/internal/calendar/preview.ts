@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Iterable from "effect/Iterable"
 import { InvalidScheduleError } from "../../ScheduleError.ts"
 import { checked, instantOf, invalid, show } from "../check.ts"
-import type { ZScheduleSpec } from "../specTypes.ts"
+import type { PreviewOptions, SpecFields } from "../specTypes.ts"
 import { compile } from "./compile.ts"
 import { toEnglish } from "./english.ts"
 import { matchingTimes } from "./times.ts"
@@ -13,8 +13,8 @@ const maxCount = 100_000
 
 /** See `ZScheduleSpec.nextTimes`. */
 export const nextTimes = (
-  spec: ZScheduleSpec.Fields,
-  { after, count = 10 }: ZScheduleSpec.Preview = {}
+  spec: SpecFields,
+  { after, count = 10 }: PreviewOptions = {}
 ): Effect.Effect<Array<DateTime.Utc>, InvalidScheduleError> =>
   Effect.flatMap(Clock.currentTimeMillis, (now) =>
     checked(() => {
@@ -26,7 +26,7 @@ export const nextTimes = (
     }))
 
 /** See `ZScheduleSpec.describe`. */
-export const describe = (spec: ZScheduleSpec.Fields): string => {
+export const describe = (spec: SpecFields): string => {
   try {
     return toEnglish(compile(spec))
   } catch (error) {

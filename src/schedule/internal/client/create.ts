@@ -7,7 +7,7 @@ import type { ZScheduleOptions } from "../../ZScheduleOptions.ts"
 import { withAmbientContext } from "../action.ts"
 import { compile, matchingTimes, requireShortSkips } from "../calendar/index.ts"
 import { checkedWithPayloads, invalid, onlyKeys } from "../check.ts"
-import type { ZSchedule } from "../scheduleTypes.ts"
+import type { ScheduleFields } from "../scheduleTypes.ts"
 import {
   addressed,
   checkSchedule,
@@ -28,7 +28,7 @@ import {
 export const create: (
   server: Server,
   id: string,
-  schedule: ZSchedule,
+  schedule: ScheduleFields,
   options: ZScheduleOptions
 ) => Effect.Effect<void, InvalidScheduleError | ScheduleAlreadyExistsError | PayloadError | ServiceError> = Effect
   .fnUntraced(function*(server, id, schedule, options) {

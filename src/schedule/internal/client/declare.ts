@@ -1,9 +1,10 @@
 import * as Effect from "effect/Effect"
-import type * as Layer from "effect/Layer"
 import type { ZWorkflowServiceStubs } from "../../../client/internal/serviceStubs.ts"
+import type { PayloadError, ServiceError } from "../../../contract/ClientErrors.ts"
+import type { InvalidScheduleError, ScheduleConflictError } from "../../ScheduleError.ts"
 import type { ZScheduleOptions } from "../../ZScheduleOptions.ts"
 import type { ZScheduleState } from "../../ZScheduleState.ts"
-import type { ZSchedule } from "../scheduleTypes.ts"
+import type { ScheduleFields } from "../scheduleTypes.ts"
 import { makeServer } from "../wire/index.ts"
 import { untilApplied } from "./contention.ts"
 import { create } from "./create.ts"
@@ -21,9 +22,13 @@ const keptState = (declared: ZScheduleState = {}, stored: ZScheduleState): ZSche
 /** Creates a schedule, or brings it up to date. It starts again if the schedule is deleted in between. */
 export const declare = (
   id: string,
-  schedule: ZSchedule,
+  schedule: ScheduleFields,
   options: ZScheduleOptions
-): Effect.Effect<void, Layer.Error<ZSchedule.Declared>, ZWorkflowServiceStubs> =>
+): Effect.Effect<
+  void,
+  InvalidScheduleError | ScheduleConflictError | PayloadError | ServiceError,
+  ZWorkflowServiceStubs
+> =>
   Effect.flatMap(makeServer({}), (server) =>
     untilApplied(
       id,

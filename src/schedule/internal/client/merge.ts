@@ -2,7 +2,7 @@ import type { temporal } from "@temporalio/proto"
 import * as Equal from "effect/Equal"
 import * as Predicate from "effect/Predicate"
 import { compile, requireShortSkips } from "../calendar/index.ts"
-import type { ZSchedule } from "../scheduleTypes.ts"
+import type { ScheduleFields } from "../scheduleTypes.ts"
 import {
   checkSchedule,
   decodeDescription,
@@ -49,7 +49,7 @@ const changesOnto = <A extends object>(stored: A | null | undefined, readAs: A |
  * The wire's form of `wanted`, as a change to a stored schedule. What did not change stays byte for byte, even where
  * decoding it loses something (another SDK's 64-bit integers), or where this library has no word for it.
  */
-export const merge = (server: Server, stored: Stored, wanted: ZSchedule): temporal.api.schedule.v1.ISchedule => {
+export const merge = (server: Server, stored: Stored, wanted: ScheduleFields): temporal.api.schedule.v1.ISchedule => {
   checkSchedule(wanted)
   const { action, policies, spec } = stored.schedule ?? {}
   const before = decodeDescription(server, "", stored).schedule

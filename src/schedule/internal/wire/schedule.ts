@@ -13,7 +13,7 @@ import { ZScheduleSpec } from "../../ZScheduleSpec.ts"
 import { ZScheduleState } from "../../ZScheduleState.ts"
 import { invalid, millisOf, onlyKeys, show } from "../check.ts"
 import { chained, scheduleChain } from "../scheduleChain.ts"
-import type { ZSchedule } from "../scheduleTypes.ts"
+import type { ScheduleFields } from "../scheduleTypes.ts"
 import { decodeAction } from "./action.ts"
 import { valuesOf } from "./payloads.ts"
 import type { Server, Stored } from "./server.ts"
@@ -27,7 +27,7 @@ const overlaps = ["SKIP", "BUFFER_ONE", "BUFFER_ALL", "CANCEL_OTHER", "TERMINATE
 const defaultCatchupWindow = "365 days"
 
 /** Refuses a schedule with a part that is not known. */
-export const checkSchedule = (schedule: ZSchedule): void =>
+export const checkSchedule = (schedule: ScheduleFields): void =>
   onlyKeys("schedule", schedule, ["action", "spec", "policy", "state"])
 
 /** An overlap policy for the wire. */

@@ -3,8 +3,8 @@ import type { google, temporal } from "@temporalio/proto"
 import * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
 import type { ZScheduleCalendarSpec } from "../../ZScheduleCalendarSpec.ts"
+import type { ZScheduleSpec } from "../../ZScheduleSpec.ts"
 import { type Calendar, type FieldName, fieldNames, isAll, type Spec, toRuns } from "../calendar/index.ts"
-import type { ZScheduleSpec } from "../specTypes.ts"
 
 type WireCalendar = temporal.api.schedule.v1.IStructuredCalendarSpec
 
