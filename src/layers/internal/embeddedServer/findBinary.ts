@@ -1,10 +1,10 @@
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
-import { accessSync, constants, statSync } from "node:fs"
-import { delimiter, resolve } from "node:path"
+import { resolve } from "node:path"
 import { EmbeddedServerError } from "../../EmbeddedServerError.ts"
 import { defaultCacheDir } from "../cacheDir.ts"
+import { isExecutable, onPath, suffix } from "./programs.ts"
 import type { ServerBinaryName } from "./wheels.ts"
 
 /** Where a server binary may come from. */
@@ -17,17 +17,6 @@ export interface ServerBinaryOptions {
   readonly downloadUrl?: string | undefined
   /** Where downloads are kept; `ztemporal` in the user's cache folder by default. Variable: `ZTEMPORAL_CACHE_DIR`. */
   readonly cacheDir?: string | undefined
-}
-
-const suffix = process.platform === "win32" ? ".exe" : ""
-
-const isExecutable = (path: string): boolean => {
-  try {
-    accessSync(path, constants.X_OK)
-    return statSync(path).isFile()
-  } catch {
-    return false
-  }
 }
 
 const notFound = (message: string) => new EmbeddedServerError({ reason: "BinaryNotFound", message })
@@ -49,9 +38,8 @@ export const findServerBinary = Effect.fnUntraced(function*(
     return yield* notFound(`${configured} is not an executable file. Correct the binary's path option or ${variable}.`)
   }
 
-  const onPath = (process.env.PATH ?? "").split(delimiter).filter(Boolean)
-    .map((folder) => resolve(folder, name + suffix)).find(isExecutable)
-  if (onPath !== undefined) return onPath
+  const installed = onPath(name)
+  if (installed !== undefined) return installed
 
   const { versions } = yield* Effect.promise(() => import("./wheels.ts"))
   const cache = (yield* setting(options.cacheDir, Config.String("ZTEMPORAL_CACHE_DIR")))
