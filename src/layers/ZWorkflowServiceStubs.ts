@@ -1,7 +1,8 @@
 import type * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { ZWorkflowServiceStubs as Key } from "../client/internal/serviceStubs.ts"
+import type * as Scope from "effect/Scope"
+import { type ServiceStubs, ZWorkflowServiceStubs as Key } from "../client/internal/serviceStubs.ts"
 import type { ConnectionError } from "../contract/ConnectionError.ts"
 import type { ConnectionConfigOptions, ConnectionOptions } from "./ConnectionOptions.ts"
 import type { EmbeddedServerError } from "./EmbeddedServerError.ts"
@@ -10,11 +11,14 @@ import { connectEmbedded, type EmbeddedServerOptions } from "./internal/embedded
 
 export type { EmbeddedServerOptions, ServerBinaryOptions } from "./internal/embeddedServer/index.ts"
 
+const layerOf = <E>(open: Effect.Effect<ServiceStubs, E, Scope.Scope>): Layer.Layer<ZWorkflowServiceStubs, E> =>
+  Layer.effect(Key, Effect.flatMap(open, (stubs) => warningOfMissingWorkers(stubs)))
+
 /** The connection to a Temporal server that clients and workers share. */
 export class ZWorkflowServiceStubs extends Key {
   /** Connects with exactly these options, whatever the environment says. */
   static layer(options: ConnectionOptions = {}): Layer.Layer<ZWorkflowServiceStubs, ConnectionError> {
-    return Layer.effect(Key, connect(options))
+    return layerOf(connect(options))
   }
 
   /** Connects as Temporal's CLI would: by the `TEMPORAL_*` variables, then the profile in `temporal.toml`. */
@@ -25,13 +29,13 @@ export class ZWorkflowServiceStubs extends Key {
   static layerConfigWith(
     options: ConnectionConfigOptions
   ): Layer.Layer<ZWorkflowServiceStubs, ConnectionError | Config.ConfigError> {
-    return Layer.effect(Key, Effect.flatMap(loadConnectionOptions(options), (loaded) => connect(loaded)))
+    return layerOf(Effect.flatMap(loadConnectionOptions(options), (loaded) => connect(loaded)))
   }
 
   /** Runs Temporal's dev server for as long as the Layer lives, and connects to it. */
   static layerEmbedded(
     options: EmbeddedServerOptions = {}
   ): Layer.Layer<ZWorkflowServiceStubs, ConnectionError | EmbeddedServerError> {
-    return Layer.effect(Key, Effect.flatMap(connectEmbedded(options), warningOfMissingWorkers))
+    return layerOf(connectEmbedded(options))
   }
 }

@@ -8,6 +8,7 @@ import { RequestGuard } from "../client/internal/gateway.ts"
 import { ZWorkflowClient, type ZWorkflowClientOptions } from "../client/ZWorkflowClient.ts"
 import type { ConnectionError } from "../contract/ConnectionError.ts"
 import type { EmbeddedServerError } from "../layers/EmbeddedServerError.ts"
+import { warningOfMissingWorkers } from "../layers/internal/connection/index.ts"
 import { connectEmbedded, type EmbeddedServerOptions } from "../layers/internal/embeddedServer/index.ts"
 import { CommonWorkerSteps, PlanRunner, type WorkerStep } from "../layers/internal/worker/index.ts"
 import { ZWorkflowServiceStubs } from "../layers/ZWorkflowServiceStubs.ts"
@@ -15,7 +16,7 @@ import { type Defects, makeDefects } from "./internal/defects.ts"
 import { type Backend, live, swapActivities } from "./internal/environment.ts"
 import { byLongPolls, byRereading, type FollowHistory } from "./internal/followHistory.ts"
 import { startInMemory } from "./internal/memory/backend.ts"
-import { RunWatcher, type Warn } from "./internal/runWatcher.ts"
+import { RunWatcher } from "./internal/runWatcher.ts"
 import { startTimeSkipping, type TimeSkippingOptions } from "./internal/timeSkipping.ts"
 
 export type { TimeSkippingOptions } from "./internal/timeSkipping.ts"
@@ -86,19 +87,11 @@ const onServer = <E, R>(
     Effect.gen(function*() {
       const server = yield* live(start)
       const defects = yield* makeDefects
-      const run = Effect.runForkWith(yield* Effect.context())
-      // A shared server may have workers in other processes.
-      const warn: Warn | undefined = shared
-        ? undefined
-        : (message, ids) => run(Effect.annotateLogs(Effect.logWarning(message), ids))
-      const watcher = new RunWatcher(
-        server.stubs,
-        options.failOnDefect === false ? undefined : defects,
-        followHistory,
-        warn
-      )
+      const watcher = new RunWatcher(server.stubs, options.failOnDefect === false ? undefined : defects, followHistory)
       yield* Effect.addFinalizer(() => Effect.sync(() => watcher.stop()))
-      const stubs = { ...server.stubs, connection: watcher.observe(server.stubs.connection) }
+      // A shared connection warns already.
+      const warning = shared ? server.stubs : yield* warningOfMissingWorkers(server.stubs, true)
+      const stubs = { ...warning, connection: watcher.observe(warning.connection) }
       return yield* servicesOf({ ...server, stubs, diagnostics: Effect.promise(() => watcher.diagnostics()) }, defects)
     }),
     options.client

@@ -3,6 +3,7 @@ import * as Command from "effect/cli/Command"
 import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Logger from "effect/Logger"
 import * as Schema from "effect/Schema"
 import { randomUUID } from "node:crypto"
 import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
@@ -11,8 +12,7 @@ import { encodeResult, orThrow } from "../../contract/internal/codec.ts"
 import { encodeError } from "../../contract/internal/failures.ts"
 import type { Method } from "../../contract/Method.ts"
 import { workflowInterface } from "../../contract/WorkflowInterface.ts"
-import { missingWorker, readText, workerPatienceMillis } from "../../layers/internal/connection/index.ts"
-import { ZWorkflowServiceStubs } from "../../layers/ZWorkflowServiceStubs.ts"
+import { readText } from "../../layers/internal/connection/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
 import { loadContracts } from "../internal/modules.ts"
 import type { Project } from "../internal/projectFile.ts"
@@ -94,11 +94,6 @@ export const run = Command.make(
       const { runId, workflowId } = execution
       if (detach) return yield* Console.log(JSON.stringify({ workflowId, runId }))
       yield* Console.error(`Started ${workflowId} on the queue "${taskQueue}". Ctrl-C ends the wait, not the run.`)
-      yield* missingWorker(yield* ZWorkflowServiceStubs, { workflowId, runId }).pipe(
-        Effect.delay(workerPatienceMillis),
-        Effect.flatMap((warning) => warning === undefined ? Effect.void : Console.error(warning)),
-        Effect.forkChild
-      )
       const result = yield* Effect.mapError(
         ZWorkflowStub.result(client.newWorkflowStub(contract, execution)),
         (error) => {
@@ -110,6 +105,10 @@ export const run = Command.make(
       )
       const json = orThrow(encodeResult(entry, result))
       if (json !== undefined) yield* Console.log(JSON.stringify(json, undefined, 2))
-    }).pipe(Effect.provide(Layer.provideMerge(ZWorkflowClient.layer, connection(project, target))))
+    }).pipe(
+      Effect.provide(Layer.provideMerge(ZWorkflowClient.layer, connection(project, target))),
+      // The standard output is for the result.
+      Effect.provideService(Logger.LogToStderr, true)
+    )
   })
 ).pipe(Command.withDescription("Start a workflow, with its JSON input checked first, and print its result"))

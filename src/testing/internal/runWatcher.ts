@@ -3,8 +3,7 @@ import { decodeOptionalFailureToOptionalError } from "@temporalio/common/interna
 import proto from "@temporalio/proto"
 import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
-import { waitsForWorker, withMethods, workerPatienceMillis } from "../../layers/internal/connection/index.ts"
-import { isPolledHere } from "../../layers/internal/worker/index.ts"
+import { withMethods } from "../../layers/internal/connection/index.ts"
 import { type Defects, terminationReason } from "./defects.ts"
 import type { FollowHistory } from "./followHistory.ts"
 import { attributesOf, idOf, typeOf } from "./historyJson.ts"
@@ -25,9 +24,6 @@ const patienceMillis = 200
 
 type Execution = { readonly workflowId?: string | null; readonly runId?: string | null } | null | undefined
 
-/** Logs a warning about a run. */
-export type Warn = (message: string, run: { readonly workflowId: string; readonly runId: string }) => void
-
 /**
  * Follows the history of each run that a test starts or waits for, and of its children and successors. History shows
  * every failed task: a defect, nondeterminism, or a command that the server refused.
@@ -40,19 +36,9 @@ export class RunWatcher {
   private readonly client: Client
   private readonly defects: Defects | undefined
   private readonly followHistory: FollowHistory
-  private readonly stubs: ServiceStubs
-  private readonly warn: Warn | undefined
-  private readonly warned = new Set<string>()
 
-  constructor(
-    stubs: ServiceStubs,
-    defects: Defects | undefined,
-    followHistory: FollowHistory,
-    warn: Warn | undefined
-  ) {
+  constructor(stubs: ServiceStubs, defects: Defects | undefined, followHistory: FollowHistory) {
     const { connection, dataConverter, namespace } = stubs
-    this.stubs = stubs
-    this.warn = warn
     this.followHistory = followHistory
     this.client = new Client({ connection, dataConverter, namespace })
     this.defects = defects
@@ -143,7 +129,6 @@ export class RunWatcher {
       const { newExecutionRunId } = attributesOf(event)
       if (newExecutionRunId) this.watch({ workflowId, runId: String(newExecutionRunId) })
       this.watch(event.childWorkflowExecutionStartedEventAttributes?.workflowExecution)
-      this.expectWorker(event, execution)
       const cause = await this.defectIn(event)
       if (cause === undefined || this.defects === undefined) continue
       this.defects.report({ ...execution, workflowType }, cause)
@@ -152,21 +137,6 @@ export class RunWatcher {
       )
       return
     }
-  }
-
-  /** Warns, once, if an event's work is for a queue that this process does not poll, now or in a while. */
-  private expectWorker(event: ZHistoryEvent, run: Parameters<Warn>[1]): void {
-    const activity = event.activityTaskScheduledEventAttributes
-    const taskQueue = (activity ?? event.workflowExecutionStartedEventAttributes)?.taskQueue?.name
-    if (!taskQueue || this.warn === undefined) return
-    const isPolled = (): boolean => isPolledHere(this.stubs, taskQueue, activity ? "activities" : "workflows")
-    if (isPolled()) return
-    const message = waitsForWorker(taskQueue, activity?.activityType?.name ?? undefined)
-    setTimeout(() => {
-      if (this.stopped || isPolled() || this.warned.has(message)) return
-      this.warned.add(message)
-      this.warn?.(message, run)
-    }, workerPatienceMillis).unref()
   }
 
   private async defectIn(event: ZHistoryEvent): Promise<Error | undefined> {

@@ -3,11 +3,7 @@
 export { configError, readConfigFile, readText } from "./configFile.ts"
 export { connect } from "./connect.ts"
 export { loadConnectionOptions } from "./loadOptions.ts"
-export {
-  missingWorker,
-  waitsForWorker,
-  warningOfMissingWorkers,
-  type Work,
-  workerPatienceMillis
-} from "./missingWorker.ts"
+export { waitsForWorker, workerPatienceMillis } from "./missingWorker.ts"
+export { notePolling, type Work } from "./pollers.ts"
+export { warningOfMissingWorkers } from "./watchForWorkers.ts"
 export { withMethods } from "./withMethods.ts"

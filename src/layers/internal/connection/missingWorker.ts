@@ -1,18 +1,9 @@
 import type { temporal } from "@temporalio/proto"
-import * as Effect from "effect/Effect"
-import * as FiberSet from "effect/FiberSet"
-import type * as Scope from "effect/Scope"
 import type { ServiceStubs } from "../../../client/internal/serviceStubs.ts"
-import { withMethods } from "./withMethods.ts"
-
-/** What a worker polls a task queue for. */
-export type Work = "workflows" | "activities"
+import { isPolled, type Work } from "./pollers.ts"
 
 /** How long work waits for a worker before that is worth a warning. */
 export const workerPatienceMillis = 3000
-
-const taskQueueTypes = { workflows: 1, activities: 2 } as const
-const scheduledState = 1
 
 /** Says that a run, or else its `activity`, has no worker, and what to do about it. */
 export const waitsForWorker = (taskQueue: string, activity?: string): string =>
@@ -22,55 +13,71 @@ export const waitsForWorker = (taskQueue: string, activity?: string): string =>
     : `The activity "${activity}" waits, since no worker has activities for "${taskQueue}". ` +
       "Check the task queue's name, and that its worker has the activities' Layer"
 
-/** Asks the server whether a run waits on a queue that nobody polls. Gives nothing if the server cannot say. */
-export const missingWorker = (
+/** Work on a queue that nobody polls. */
+export interface Unserved {
+  readonly taskQueue: string
+  /** Undefined for a workflow's own task. */
+  readonly activity: string | undefined
+  /** For the log: which run or activity it is. */
+  readonly ids: Readonly<Record<string, string>>
+}
+
+type Execution = temporal.api.common.v1.IWorkflowExecution
+
+const running = 1
+const scheduled = 1
+
+/** How many runs of one family a look takes in. */
+const familyLimit = 8
+
+/** An activity's queue, on a server whose description of a run leaves it out. */
+const queueInHistory = async (
   { connection, namespace }: ServiceStubs,
-  execution: { readonly workflowId: string; readonly runId: string }
-): Effect.Effect<string | undefined> =>
-  Effect.promise((signal) =>
-    connection.withAbortSignal(signal, async () => {
-      const service = connection.workflowService
-      const isIdle = async (name: string, work: Work): Promise<boolean> =>
-        (await service.describeTaskQueue({ namespace, taskQueue: { name }, taskQueueType: taskQueueTypes[work] }))
-          .pollers.length === 0
-      const run = await service.describeWorkflowExecution({ namespace, execution })
-      const own = run.executionConfig?.taskQueue?.name ?? ""
-      if (run.pendingWorkflowTask?.state === scheduledState && await isIdle(own, "workflows")) {
-        return waitsForWorker(own)
-      }
-      const activity = run.pendingActivities.find(({ state }) => state === scheduledState)
-      const queue = activity?.activityOptions?.taskQueue?.name || own
-      return activity && await isIdle(queue, "activities")
-        ? waitsForWorker(queue, activity.activityType?.name ?? "")
-        : undefined
-    }).catch(() => undefined)
-  )
+  execution: Execution,
+  activityId: string | null | undefined
+): Promise<string | null | undefined> =>
+  (await connection.workflowService.getWorkflowExecutionHistory({ namespace, execution })).history?.events
+    ?.map((event) => event.activityTaskScheduledEventAttributes)
+    .findLast((attributes) => attributes?.activityId === activityId)?.taskQueue?.name
 
-type StartRequest = temporal.api.workflowservice.v1.IStartWorkflowExecutionRequest
-
-/** The connection, looking once after the first run that it starts on each queue, and warning if that has no worker. */
-export const warningOfMissingWorkers = Effect.fnUntraced(function*(
-  stubs: ServiceStubs
-): Effect.fn.Return<ServiceStubs, never, Scope.Scope> {
-  const fork = yield* FiberSet.makeRuntime()
-  const service = stubs.connection.workflowService
-  const seen = new Set<string | null | undefined>()
-  const started = async <A extends { runId: string }>(request: StartRequest, call: Promise<A>): Promise<A> => {
-    const response = await call
-    if (seen.has(request.taskQueue?.name)) return response
-    seen.add(request.taskQueue?.name)
-    const execution = { workflowId: request.workflowId ?? "", runId: response.runId }
-    fork(Effect.gen(function*() {
-      yield* Effect.sleep(workerPatienceMillis)
-      const warning = yield* missingWorker(stubs, execution)
-      if (warning !== undefined) yield* Effect.annotateLogs(Effect.logWarning(warning), execution)
-    }))
-    return response
+/**
+ * What a workflow's latest run and its children have on queues that nobody polls. Undefined if the run has closed,
+ * unless it is `queried`, for which it needs a worker even then.
+ */
+export const unservedWork = async (
+  stubs: ServiceStubs,
+  workflowId: string,
+  queried: boolean
+): Promise<Array<Unserved> | undefined> => {
+  const { connection, namespace } = stubs
+  const found: Array<Unserved> = []
+  const asked = new Set<string>()
+  const check = async (taskQueue: string | null | undefined, activity: string | undefined, ids: Unserved["ids"]) => {
+    const work: Work = activity === undefined ? "workflows" : "activities"
+    if (!taskQueue || asked.has(`${work} ${taskQueue}`)) return
+    asked.add(`${work} ${taskQueue}`)
+    if (!await isPolled(stubs, taskQueue, work)) found.push({ taskQueue, activity, ids })
   }
-  const connection = withMethods(stubs.connection, {
-    startWorkflowExecution: (request: StartRequest) => started(request, service.startWorkflowExecution(request)),
-    signalWithStartWorkflowExecution: (request: StartRequest) =>
-      started(request, service.signalWithStartWorkflowExecution(request))
-  })
-  return { ...stubs, connection }
-})
+  const family = [workflowId]
+  for (const id of family) {
+    const run = await connection.workflowService.describeWorkflowExecution({ namespace, execution: { workflowId: id } })
+    const ids = { workflowId: id, runId: run.workflowExecutionInfo?.execution?.runId ?? "" }
+    if (run.workflowExecutionInfo?.status !== running && !(queried && id === workflowId)) {
+      if (id === workflowId) return undefined
+      continue
+    }
+    await check(run.executionConfig?.taskQueue?.name, undefined, ids)
+    const waiting = new Map(
+      run.pendingActivities.filter(({ state }) => state === scheduled)
+        .map((activity) => [activity.activityOptions?.taskQueue?.name || activity.activityType?.name, activity])
+    )
+    for (const { activityId, activityOptions, activityType } of waiting.values()) {
+      const taskQueue = activityOptions?.taskQueue?.name || await queueInHistory(stubs, ids, activityId)
+      await check(taskQueue, activityType?.name ?? "", ids)
+    }
+    // A child with no run id has not started yet.
+    const children = run.pendingChildren.flatMap((child) => child.runId && child.workflowId ? [child.workflowId] : [])
+    family.push(...children.slice(0, familyLimit - family.length))
+  }
+  return found
+}

@@ -14,6 +14,6 @@ export {
   type WorkerStartError,
   type WorkerStep
 } from "./plan.ts"
-export { isPolledHere, type Registration, workersOn } from "./registry.ts"
+export { type Registration, workersOn } from "./registry.ts"
 export { runSdkWorker } from "./runAndDrain.ts"
 export { workflowSide } from "./sandboxSetup.ts"

@@ -2,7 +2,6 @@ import type { Worker } from "@temporalio/worker"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { ServiceStubs } from "../../../client/internal/serviceStubs.ts"
-import type { Work } from "../connection/index.ts"
 
 /** A worker that has been asked for. `worker` is set once it polls. */
 export interface Registration {
@@ -29,23 +28,3 @@ export const register = (stubs: ServiceStubs, taskQueue: string): Effect.Effect<
     }),
     (registration) => Effect.sync(() => workersOn(stubs).delete(registration))
   )
-
-const polled: Array<string> = []
-
-const keyOf = ({ address, namespace }: ServiceStubs, taskQueue: string, work: Work): string =>
-  JSON.stringify([address, namespace, taskQueue, work])
-
-/** Notes that this process polls a queue, until the Scope closes. */
-export const notePolling = (
-  stubs: ServiceStubs,
-  taskQueue: string,
-  work: Work
-): Effect.Effect<void, never, Scope.Scope> =>
-  Effect.asVoid(Effect.acquireRelease(
-    Effect.sync(() => polled.push(keyOf(stubs, taskQueue, work))),
-    () => Effect.sync(() => polled.splice(polled.indexOf(keyOf(stubs, taskQueue, work)), 1))
-  ))
-
-/** Whether a worker of this process polls a queue, on any connection to the server. */
-export const isPolledHere = (stubs: ServiceStubs, taskQueue: string, work: Work): boolean =>
-  polled.includes(keyOf(stubs, taskQueue, work))

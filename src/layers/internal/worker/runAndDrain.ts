@@ -7,9 +7,9 @@ import { Unreadable } from "../../../contract/internal/codec.ts"
 import { invalidInput, messageChain } from "../../../contract/internal/failures.ts"
 import { tolerantConverter } from "../../../contract/internal/unreadable.ts"
 import { WorkerError } from "../../WorkerErrors.ts"
+import { notePolling } from "../connection/index.ts"
 import { ensureRuntime } from "../nativeRuntime.ts"
 import { receiveLogs } from "../telemetry/index.ts"
-import { notePolling } from "./registry.ts"
 
 /**
  * What to do when a running worker dies. A Layer that has been built cannot fail, and does not know its program's fiber.
