@@ -18,7 +18,9 @@ import type { ContextKey } from "../contract/ContextKey.ts"
 import { withValue } from "../contract/internal/headers.ts"
 import { defaultPayloadLimit } from "../contract/internal/payloadSize.ts"
 import { makeStub } from "../contract/internal/stub.ts"
+import { onRequiredQueue } from "../contract/internal/taskQueue.ts"
 import type { Method } from "../contract/Method.ts"
+import type { WithDefaultQueue } from "../contract/TaskQueue.ts"
 import {
   untypedWorkflowInterface,
   type UntypedWorkflowMethods,
@@ -64,10 +66,10 @@ export interface WorkflowClient {
       contract: WorkflowInterface<Name, M>,
       workflow: string | ZWorkflowExecution
     ): ZAttachedWorkflowStub<Name, M>
-    /** A stub that can start the workflow. */
-    <Name extends string, M extends WorkflowMethods>(
-      contract: WorkflowInterface<Name, M>,
-      options: ZWorkflowOptions
+    /** A stub that can start the workflow. It needs an id, and a task queue unless the contract names one. */
+    <Name extends string, M extends WorkflowMethods, Queue extends string | undefined = string | undefined>(
+      contract: WorkflowInterface<Name, M, Queue>,
+      options: WithDefaultQueue<ZWorkflowOptions, NoInfer<Queue>>
     ): ZWorkflowStub<Name, M>
   }
   readonly newUntypedWorkflowStub: {
@@ -77,9 +79,13 @@ export interface WorkflowClient {
     (workflow: string | ZWorkflowExecution): ZAttachedWorkflowStub<string, UntypedWorkflowMethods>
   }
   /** A stub that runs activities with no workflow. */
-  readonly newActivityStub: <Name extends string, M extends ActivityMethods>(
-    contract: ActivityInterface<Name, M>,
-    options: ZStandaloneActivityOptions
+  readonly newActivityStub: <
+    Name extends string,
+    M extends ActivityMethods,
+    Queue extends string | undefined = string | undefined
+  >(
+    contract: ActivityInterface<Name, M, Queue>,
+    options: WithDefaultQueue<ZStandaloneActivityOptions, NoInfer<Queue>>
   ) => ZStandaloneActivityStub<M>
   /** A handle for a standalone activity that has been started. `method` is `Contract.methods.name`. */
   readonly getActivityHandle: <M extends Method<"activity">>(
@@ -108,22 +114,27 @@ export interface WorkflowClient {
   readonly sdk: Client
 }
 
-type Which = string | ZWorkflowExecution | ZWorkflowOptions
+type Which = string | ZWorkflowExecution | WithDefaultQueue<ZWorkflowOptions, string>
 
 const fromGateway = (gateway: Gateway): WorkflowClient => {
-  const workflowStub = <Stub>({ entry, methods }: Pick<WorkflowInterface, "entry" | "methods">, which: Which): Stub => {
+  const workflowStub = <Stub>(
+    contract: Pick<WorkflowInterface, "entry" | "methods" | "taskQueue">,
+    which: Which
+  ): Stub => {
+    const { entry, methods } = contract
     const target: WorkflowTarget = typeof which === "string"
       ? { gateway, entry, workflowId: which, runId: undefined, options: undefined }
       : "runId" in which
       ? { gateway, entry, workflowId: which.workflowId, runId: which.runId, options: undefined }
-      : { gateway, entry, workflowId: which.workflowId, runId: undefined, options: which }
+      : { gateway, entry, workflowId: which.workflowId, runId: undefined, options: onRequiredQueue(contract, which) }
     return makeStub(methods, target, workflowVerbs)
   }
   return {
     newWorkflowStub: workflowStub,
     newUntypedWorkflowStub: <Stub>(first: Which, options?: ZWorkflowOptions): Stub =>
       workflowStub(untypedWorkflowInterface(options === undefined ? "Untyped" : String(first)), options ?? first),
-    newActivityStub: (contract, options) => makeStub(contract.methods, { gateway, options }, activityVerbs),
+    newActivityStub: (contract, options: WithDefaultQueue<ZStandaloneActivityOptions, string>) =>
+      makeStub(contract.methods, { gateway, options: onRequiredQueue(contract, options) }, activityVerbs),
     getActivityHandle: (method, activityId) =>
       activityHandle(gateway, method, gateway.sdk.activity.getHandle(activityId)),
     newActivityCompletionClient: (method) => completionClient(gateway, method),

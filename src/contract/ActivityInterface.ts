@@ -11,8 +11,10 @@ import {
   ImplementationTypeId
 } from "./internal/implementation.ts"
 import { nameMethods } from "./internal/methods.ts"
+import { declaredQueue } from "./internal/taskQueue.ts"
 import { type CatchAllMethod, catchAllMethod, type Method } from "./Method.ts"
 import type { ActivityContext, WorkflowRuntime } from "./Requirements.ts"
+import type { InterfaceOptions } from "./TaskQueue.ts"
 
 const TypeId = "~ztemporal/ActivityInterface"
 
@@ -39,10 +41,16 @@ type NoWorkflowOperations<H> = unknown extends ServicesOf<H> ? unknown :
   : unknown
 
 /** A set of activities: the contract between the workflows that call them and the workers that run them. */
-export interface ActivityInterface<Name extends string = string, M extends ActivityMethods = ActivityMethods> {
+export interface ActivityInterface<
+  Name extends string = string,
+  M extends ActivityMethods = ActivityMethods,
+  Queue extends string | undefined = string | undefined
+> {
   readonly [TypeId]: typeof TypeId
   readonly name: Name
   readonly methods: M
+  /** The queue that they run on, if it names one. */
+  readonly taskQueue: Queue
   /** Checks the handlers against the contract, and gives their parameters their types. */
   of<H extends ActivityHandlers<M>>(handlers: H): H
   /**
@@ -59,6 +67,7 @@ type Handlers = Record<string, AnyHandler | undefined>
 const implement = Effect.fnUntraced(function*(
   name: string,
   methods: ActivityMethods,
+  taskQueue: string | undefined,
   build: Handlers | Effect.Effect<Handlers>
 ): Effect.fn.Return<Implementation> {
   // A record of any names overlaps Effect's type, so `isEffect` does not narrow it.
@@ -68,22 +77,42 @@ const implement = Effect.fnUntraced(function*(
     if (typeof handler !== "function") throw new TypeError(`${name}.toLayer has no handler for "${key}"`)
     return { method, handler: handler.bind(handlers) }
   })
-  return { [ImplementationTypeId]: ImplementationTypeId, name, activities, context: yield* Effect.context() }
+  return { [ImplementationTypeId]: ImplementationTypeId, name, taskQueue, activities, context: yield* Effect.context() }
 })
 
-/** Declares a set of activities. Each is known to Temporal by its key, or by its `name`. */
-export const activityInterface = <const Name extends string, M extends ActivityMethods>(
+/**
+ * Declares a set of activities. Each is known to Temporal by its key, or by its `name`.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { activityInterface, activityMethod } from "ztemporal"
+ *
+ * export const Payments = activityInterface(
+ *   "Payments",
+ *   { charge: activityMethod({ input: Schema.Int, success: Schema.String }) },
+ *   { taskQueue: "payments" }
+ * )
+ * ```
+ */
+export const activityInterface = <
+  const Name extends string,
+  M extends ActivityMethods,
+  Queue extends string | undefined = string | undefined
+>(
   name: Name,
-  methods: M
-): ActivityInterface<Name, M> => {
+  methods: M,
+  options?: InterfaceOptions<Queue>
+): ActivityInterface<Name, M, NoInfer<Queue>> => {
   const named = nameMethods(name, methods, ["activity"])
+  const taskQueue = declaredQueue(name, options)
   const toLayer = (handlers: Handlers | Effect.Effect<Handlers>): Layer.Layer<unknown> =>
     Layer.effect(
       Context.Service<unknown, Implementation>(implementationKey(name, named)),
-      implement(name, named, handlers)
+      implement(name, named, taskQueue, handlers)
     )
   // The handlers' types are checked by the signature of `toLayer`, and play no part at run time.
-  return { [TypeId]: TypeId, name, methods: named, of: identity, toLayer: toLayer as never }
+  return { [TypeId]: TypeId, name, methods: named, taskQueue, of: identity, toLayer: toLayer as never }
 }
 
 /** Whether a value was made by `activityInterface`. */

@@ -3,8 +3,10 @@ import { identity } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import { nameMethods } from "./internal/methods.ts"
+import { declaredQueue } from "./internal/taskQueue.ts"
 import { type CatchAllMethod, catchAllMethod, type Method } from "./Method.ts"
 import type { WorkflowRuntime } from "./Requirements.ts"
+import type { InterfaceOptions } from "./TaskQueue.ts"
 import type { LibraryError } from "./WorkflowErrors.ts"
 
 const TypeId = "~ztemporal/WorkflowInterface"
@@ -13,10 +15,16 @@ const TypeId = "~ztemporal/WorkflowInterface"
 export type WorkflowMethods = Record<string, Method<"workflow" | "signal" | "query" | "update">>
 
 /** A workflow's contract, shared by its callers and its implementation. */
-export interface WorkflowInterface<Name extends string = string, M extends WorkflowMethods = WorkflowMethods> {
+export interface WorkflowInterface<
+  Name extends string = string,
+  M extends WorkflowMethods = WorkflowMethods,
+  Queue extends string | undefined = string | undefined
+> {
   readonly [TypeId]: typeof TypeId
   readonly name: Name
   readonly methods: M
+  /** The queue that it runs on, if it names one. */
+  readonly taskQueue: Queue
   /** The workflow method. Its `name` is the workflow type. */
   readonly entry: Method<"workflow">
   /** Checks the handlers against the contract, and gives their parameters their types. */
@@ -49,18 +57,37 @@ type NeedsEntry<M extends WorkflowMethods> = [EntryOf<M>] extends [never]
   ? { readonly "a workflow interface needs one workflowMethod": never }
   : unknown
 
-/** Declares a workflow: one `workflowMethod`, and any number of signals, queries and updates. */
-export const workflowInterface = <const Name extends string, M extends WorkflowMethods>(
+/**
+ * Declares a workflow: one `workflowMethod`, and any number of signals, queries and updates.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { signalMethod, workflowInterface, workflowMethod } from "ztemporal"
+ *
+ * export const Order = workflowInterface(
+ *   "Order",
+ *   { place: workflowMethod({ input: Schema.String }), approve: signalMethod() },
+ *   { taskQueue: "orders" }
+ * )
+ * ```
+ */
+export const workflowInterface = <
+  const Name extends string,
+  M extends WorkflowMethods,
+  Queue extends string | undefined = string | undefined
+>(
   name: Name,
-  methods: M & NoInfer<NeedsEntry<M>>
-): WorkflowInterface<Name, M> => {
+  methods: M & NoInfer<NeedsEntry<M>>,
+  options?: InterfaceOptions<Queue>
+): WorkflowInterface<Name, M, NoInfer<Queue>> => {
   const named = nameMethods<M>(name, methods, ["workflow", "signal", "query", "update"])
   const entries = Object.values(named).filter((method): method is Method<"workflow"> => method.kind === "workflow")
   const [entry] = entries
   if (entry === undefined || entries.length > 1) {
     throw new TypeError(`The workflow interface ${name} needs exactly one workflowMethod, and has ${entries.length}`)
   }
-  return { [TypeId]: TypeId, name, methods: named, entry, of: identity }
+  return { [TypeId]: TypeId, name, methods: named, taskQueue: declaredQueue(name, options), entry, of: identity }
 }
 
 /** Whether a value was made by `workflowInterface`. */

@@ -9,6 +9,7 @@ export * from "./NexusInterface.ts"
 export * from "./Protobuf.ts"
 export * from "./Requirements.ts"
 export * from "./SessionError.ts"
+export * from "./TaskQueue.ts"
 export * from "./WorkflowErrors.ts"
 export * from "./WorkflowInterface.ts"
 export {

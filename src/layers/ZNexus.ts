@@ -3,6 +3,7 @@ import { toServiceError } from "../client/internal/errors.ts"
 import { ZWorkflowServiceStubs } from "../client/internal/serviceStubs.ts"
 import { ServiceError } from "../contract/ClientErrors.ts"
 import { outgoingHeaders } from "../contract/internal/headers.ts"
+import { onQueueOf } from "../contract/internal/taskQueue.ts"
 import type { Method } from "../contract/Method.ts"
 import type { NexusMethods } from "../contract/NexusInterface.ts"
 import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../contract/WorkflowInterface.ts"
@@ -26,7 +27,7 @@ export const runWorkflow = <M extends WorkflowMethods>(
   ...args: Method.Args<EntryOf<M>>
 ): Effect.Effect<WorkflowRun<Method.Success<EntryOf<M>>, Method.Error<EntryOf<M>>>> =>
   Effect.withFiber((fiber) =>
-    Effect.succeed(new BackingWorkflow(contract.entry, options, args, outgoingHeaders(fiber)))
+    Effect.succeed(new BackingWorkflow(contract.entry, onQueueOf(contract, options), args, outgoingHeaders(fiber)))
   )
 
 /** Makes sure that an endpoint leads to a task queue of this namespace. One that leads elsewhere is left, and is an error. */

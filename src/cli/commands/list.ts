@@ -32,13 +32,17 @@ const toJson = ({ args, description, error, kind, name, retryable, success }: Me
   retryable: retryable && jsonSchema(retryable)
 })
 
+const onQueue = (taskQueue: string | undefined): Array<string> =>
+  taskQueue === undefined ? [] : [`    on the queue "${taskQueue}"`]
+
 interface Group {
   readonly name: string
+  readonly taskQueue?: string | undefined
   readonly methods: Record<string, Method>
 }
 
-const methodsToJson = ({ methods, name }: Group): Array<object> =>
-  Object.values(methods).map((method) => ({ interface: name, ...toJson(method) }))
+const methodsToJson = ({ methods, name, taskQueue }: Group): Array<object> =>
+  Object.values(methods).map((method) => ({ interface: name, taskQueue, ...toJson(method) }))
 
 /** `ztemporal list`. */
 export const list = Command.make(
@@ -46,13 +50,18 @@ export const list = Command.make(
   { json: switchFlag("json", "Print JSON, with a JSON Schema for each value") },
   Effect.fnUntraced(function*({ json }) {
     const contracts = yield* loadContracts(yield* currentProject)
-    const workflows = contracts.workflows.map(({ entry, methods }) => ({
+    const workflows = contracts.workflows.map(({ entry, methods, taskQueue }) => ({
       entry,
+      taskQueue,
       messages: Object.values(methods).filter((method) => method !== entry)
     }))
     if (json) {
       const all = {
-        workflows: workflows.map(({ entry, messages }) => ({ ...toJson(entry), messages: messages.map(toJson) })),
+        workflows: workflows.map(({ entry, messages, taskQueue }) => ({
+          ...toJson(entry),
+          taskQueue,
+          messages: messages.map(toJson)
+        })),
         activities: contracts.activities.flatMap(methodsToJson),
         operations: contracts.services.flatMap(methodsToJson)
       }
@@ -61,11 +70,11 @@ export const list = Command.make(
     const groups: ReadonlyArray<Group> = [...contracts.activities, ...contracts.services]
     const blocks = [
       ...workflows.map((
-        { entry, messages }
-      ) => [describe(entry, ""), ...messages.map((method) => describe(method, "  "))]),
+        { entry, messages, taskQueue }
+      ) => [describe(entry, ""), ...onQueue(taskQueue), ...messages.map((method) => describe(method, "  "))]),
       ...groups.map((
-        { methods, name }
-      ) => [name, ...Object.values(methods).map((method) => describe(method, "  "))])
+        { methods, name, taskQueue }
+      ) => [name, ...onQueue(taskQueue), ...Object.values(methods).map((method) => describe(method, "  "))])
     ]
     yield* Console.log(blocks.map((lines) => lines.join("\n")).join("\n\n"))
   })

@@ -71,20 +71,21 @@ export const run = Command.make(
       Argument.variadic()
     ),
     id: textFlag("id", "The workflow id; a new one by default"),
-    taskQueue: textFlag("task-queue", "By default that of the project's worker for this workflow"),
+    taskQueue: textFlag("task-queue", "By default that of the contract, or of the project's worker for this workflow"),
     detach: switchFlag("detach", "Print the ids and do not wait for the result"),
     target: { ...connectionFlags, dev: switchFlag("dev", "Use the server of `worker --dev`") }
   },
   Effect.fnUntraced(function*({ detach, id, inputs, target, type, ...flags }) {
     const project = yield* currentProject
-    const entries = (yield* loadContracts(project)).workflows.map(({ entry }) => entry)
-    const entry = entries.find(({ name }) => name === type)
-    if (entry === undefined) {
-      const known = entries.map(({ name }) => name).join(", ") || "none"
+    const { workflows } = yield* loadContracts(project)
+    const declared = workflows.find(({ entry }) => entry.name === type)
+    if (declared === undefined) {
+      const known = workflows.map(({ entry }) => entry.name).join(", ") || "none"
       return yield* new CommandError({ message: `There is no workflow "${type}". The project's workflows: ${known}` })
     }
+    const { entry } = declared
     const values = yield* decodeInput(entry, inputs)
-    const taskQueue = flags.taskQueue ?? (yield* queueOf(project, type))
+    const taskQueue = flags.taskQueue ?? declared.taskQueue ?? (yield* queueOf(project, type))
     const contract = workflowInterface(type, { run: entry })
 
     yield* Effect.gen(function*() {
@@ -97,9 +98,9 @@ export const run = Command.make(
       const result = yield* Effect.mapError(
         ZWorkflowStub.result(client.newWorkflowStub(contract, execution)),
         (error) => {
-          const declared = encodeError(entry, error)?.details?.[0]
-          return declared
-            ? new CommandError({ message: `${workflowId} failed with ${JSON.stringify(declared)}` })
+          const details = encodeError(entry, error)?.details?.[0]
+          return details
+            ? new CommandError({ message: `${workflowId} failed with ${JSON.stringify(details)}` })
             : error
         }
       )

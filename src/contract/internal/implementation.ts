@@ -13,6 +13,8 @@ export type AnyHandler = (...args: ReadonlyArray<unknown>) => Effect.Effect<unkn
 export interface Implementation {
   readonly [ImplementationTypeId]: typeof ImplementationTypeId
   readonly name: string
+  /** The queue that the interface names. */
+  readonly taskQueue: string | undefined
   readonly activities: ReadonlyArray<{ readonly method: Method; readonly handler: AnyHandler }>
   /** The services that were there when the Layer was built. */
   readonly context: Context.Context<never>

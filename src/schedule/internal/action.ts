@@ -1,6 +1,8 @@
 import * as Result from "effect/Result"
-import { encode } from "../../contract/internal/codec.ts"
+import { encode, encodeArgs } from "../../contract/internal/codec.ts"
 import { contextHeader } from "../../contract/internal/headers.ts"
+import type { CallData } from "../../contract/internal/stub.ts"
+import type { ZWorkflowOptions } from "../../contract/ZWorkflowOptions.ts"
 import type { ZScheduleAction } from "../ZScheduleAction.ts"
 import { builder } from "./builder.ts"
 import { contextOf } from "./contextOf.ts"
@@ -32,3 +34,12 @@ export const makeAction: (data: ActionData) => ZScheduleAction = /* @__PURE__ */
     })
   }
 })
+
+/** The action that starts a call's workflow. */
+export const toAction = ({ method, name, target, values }: CallData<ZWorkflowOptions>): ZScheduleAction => {
+  const fields = { workflowType: name, options: target, header: {} }
+  return makeAction(Result.match(encodeArgs(method, values), {
+    onSuccess: (encoded) => ({ ...fields, arguments: encoded }),
+    onFailure: (problem) => ({ ...fields, arguments: [], [Problem]: problem })
+  }))
+}

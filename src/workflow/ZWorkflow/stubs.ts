@@ -6,6 +6,7 @@ import {
   untypedActivityInterface
 } from "../../contract/ActivityInterface.ts"
 import { makeStub, type Verbs } from "../../contract/internal/stub.ts"
+import { onQueueOf } from "../../contract/internal/taskQueue.ts"
 import {
   untypedWorkflowInterface,
   type UntypedWorkflowMethods,
@@ -67,7 +68,11 @@ export const newActivityStub = <Name extends string, M extends ActivityMethods>(
   options: ZActivityOptions,
   byActivity?: { readonly [K in keyof NoInfer<M>]?: ActivityFields }
 ): ZActivityStub<M> =>
-  makeStub(contract.methods, activityTarget<ActivityFields>(contract.methods, options, byActivity), activityVerbs)
+  makeStub(
+    contract.methods,
+    activityTarget<ActivityFields>(contract.methods, onQueueOf(contract, options), byActivity),
+    activityVerbs
+  )
 
 /** A stub for short activities that run in this worker, with no trip through the task queue. */
 export const newLocalActivityStub = <Name extends string, M extends ActivityMethods>(
@@ -85,7 +90,7 @@ export const newLocalActivityStub = <Name extends string, M extends ActivityMeth
 export const newChildWorkflowStub = <M extends WorkflowMethods>(
   contract: WorkflowInterface<string, M>,
   options: ZChildWorkflowOptions
-): ZChildWorkflowStub<M> => makeStub(contract.methods, options, childVerbs)
+): ZChildWorkflowStub<M> => makeStub(contract.methods, onQueueOf(contract, options), childVerbs)
 
 /** A stub for any workflow of the namespace: its latest run by id, or one run. */
 export const newExternalWorkflowStub = <M extends WorkflowMethods>(
