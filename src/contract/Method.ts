@@ -29,6 +29,7 @@ export interface Method<
   /** Whether the method stands for every name that the interface does not declare. */
   readonly catchAll?: boolean | undefined
   readonly nextRetryDelay?: ((error: never) => Duration.Input | undefined) | undefined
+  readonly benign?: boolean | ((error: never) => boolean) | undefined
   readonly autoHeartbeat?: boolean | undefined
   readonly unfinishedPolicy?: "WARN_AND_ABANDON" | "ABANDON" | undefined
   /** Carries the types, and is never set. */
@@ -85,6 +86,11 @@ interface Retrying<R extends ErrorSchema> {
   readonly nextRetryDelay?: (error: R["Type"]) => Duration.Input | undefined
 }
 
+interface Benign<E> {
+  /** Marks all declared errors, or some, as expected: Temporal keeps them out of its warnings and failure metrics. */
+  readonly benign?: boolean | ((error: E) => boolean)
+}
+
 interface Handled {
   /** `"ABANDON"` turns off the warning for a handler that still runs when the workflow ends. */
   readonly unfinishedPolicy?: "WARN_AND_ABANDON" | "ABANDON"
@@ -112,7 +118,7 @@ export const workflowMethod = <
   E extends ErrorSchema = never,
   R extends ErrorSchema = never
 >(
-  options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R>
+  options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R> & Benign<E["Type"] | R["Type"]>
 ): Method<"workflow", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]> => make("workflow", options)
 
 /** A message to a run, with no answer. */
@@ -132,7 +138,7 @@ export const updateMethod = <
   A extends PayloadSchema = Schema.Void,
   E extends ErrorSchema = never
 >(
-  options?: Named<I, As> & Returning<A> & Failing<E> & Handled
+  options?: Named<I, As> & Returning<A> & Failing<E> & Benign<E["Type"]> & Handled
 ): Method<"update", ArgsOf<I, As>, A["Type"], E["Type"]> => make("update", options)
 
 /** One activity. */
@@ -143,7 +149,7 @@ export const activityMethod = <
   E extends ErrorSchema = never,
   R extends ErrorSchema = never
 >(
-  options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R> & Heartbeating
+  options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R> & Benign<E["Type"] | R["Type"]> & Heartbeating
 ): Method<"activity", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]> => make("activity", options)
 
 /** One operation of a Nexus service. It takes one argument at most. */
@@ -152,7 +158,7 @@ export const nexusMethod = <
   A extends PayloadSchema = Schema.Void,
   E extends ErrorSchema = never
 >(
-  options?: Omit<Named<I, []>, "args"> & Returning<A> & Failing<E>
+  options?: Omit<Named<I, []>, "args"> & Returning<A> & Failing<E> & Benign<E["Type"]>
 ): Method<"operation", ArgsOf<I, []>, A["Type"], E["Type"]> => make("operation", options)
 
 /** A method that takes a name, then plain JSON arguments. */

@@ -42,13 +42,15 @@ export const encodeError = (method: Method, error: unknown): ApplicationFailure 
     // The Schema has just accepted it, and error Schemas are tagged.
     const tagged = error as { readonly _tag: string }
     const nonRetryable = schema === method.error
-    // `nextRetryDelay` was declared for the errors of `retryable`.
+    // `nextRetryDelay` and `benign` were declared for the errors of these Schemas.
     const delay = nonRetryable ? undefined : method.nextRetryDelay?.(error as never)
+    const benign = typeof method.benign === "function" ? method.benign(error as never) : method.benign
     const failure = ApplicationFailure.create({
       type: tagged._tag,
       message: shorten(readable(tagged, encoded.success)),
       details: [encoded.success],
       nonRetryable,
+      ...benign && { category: "BENIGN" },
       ...(delay === undefined ? {} : { nextRetryDelay: Math.max(1, millis(delay)) })
     })
     failure.stack = [`${tagged._tag}: ${failure.message}`, ...framesOf(error)].join("\n")
