@@ -1,9 +1,11 @@
 import type * as Effect from "effect/Effect"
+import type * as Stream from "effect/Stream"
 import type { Call } from "../contract/Call.ts"
 import type {
   PayloadError,
   QueryFailedError,
   ServiceError,
+  StreamTruncatedError,
   UpdateFailedError,
   WorkflowAlreadyStartedError,
   WorkflowFailedError,
@@ -35,6 +37,24 @@ export interface QueryCall<A> extends Call<"query", A, QueryFailedError | SendEr
 /** An update of the interface `Name`. As an Effect, it waits for the update's result. */
 export interface UpdateCall<Name extends string, A, E> extends Call<"update", A, E | UpdateFailedError | SendError> {
   readonly "~interface"?: Name
+}
+
+/** How reading a stream can fail, besides the workflow's declared errors. */
+export type ReadError = StreamTruncatedError | QueryFailedError | ResultError
+
+/** A stream of a workflow whose declared errors are `E`. As an Effect, it gives the Stream. */
+export interface StreamCall<A, E> extends Call<"stream", Stream.Stream<A, E | ReadError>, never> {}
+
+/** Where to read a stream from. */
+export interface ReadOptions {
+  /** The first offset to read: one more than the last that was seen. Default: the oldest that is kept. */
+  readonly from?: number | undefined
+}
+
+/** A value of a stream, with its place there. */
+export interface StreamEntry<A> {
+  readonly offset: number
+  readonly value: A
 }
 
 /** The options of one update. */

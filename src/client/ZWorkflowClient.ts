@@ -40,6 +40,7 @@ import {
   type ZWorkflowExecutionHistory
 } from "./internal/listing.ts"
 import { checkedStubs, type ZWorkflowServiceStubs } from "./internal/serviceStubs.ts"
+import { streamVerbs } from "./internal/streams/index.ts"
 import { type WorkflowTarget, workflowVerbs } from "./internal/workflowCalls.ts"
 import type { ZActivityCompletionClient } from "./ZActivityCompletionClient.ts"
 import type { ZActivityHandle, ZStandaloneActivityStub } from "./ZStandaloneActivityStub.ts"
@@ -127,7 +128,7 @@ const fromGateway = (gateway: Gateway): WorkflowClient => {
       : "runId" in which
       ? { gateway, entry, workflowId: which.workflowId, runId: which.runId, options: undefined }
       : { gateway, entry, workflowId: which.workflowId, runId: undefined, options: onRequiredQueue(contract, which) }
-    return makeStub(methods, target, workflowVerbs)
+    return makeStub(methods, target, { ...workflowVerbs, ...streamVerbs })
   }
   return {
     newWorkflowStub: workflowStub,

@@ -2,6 +2,7 @@ import type { WorkflowExecutionDescription, WorkflowHandle } from "@temporalio/c
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
+import type * as Stream from "effect/Stream"
 import type {
   ServiceError,
   UpdateFailedError,
@@ -14,22 +15,28 @@ import type { EntryOf, WorkflowMethods } from "../contract/WorkflowInterface.ts"
 import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
 import { notFound } from "./internal/errors.ts"
 import { request } from "./internal/gateway.ts"
+import * as Streams from "./internal/streams/index.ts"
 import * as Calls from "./internal/workflowCalls.ts"
 import type {
   QueryCall,
+  ReadError,
+  ReadOptions,
   ResultError,
   SendError,
   SignalCall,
   StartError,
+  StreamCall,
+  StreamEntry,
   UpdateCall,
   UpdateOptions,
   WorkflowCall,
   ZWorkflowUpdateHandle
 } from "./WorkflowCalls.ts"
 
-type CallOf<Name extends string, M extends Method> = M["kind"] extends "signal" ? SignalCall<Name>
+type CallOf<Name extends string, M extends Method, Entry extends Method> = M["kind"] extends "signal" ? SignalCall<Name>
   : M["kind"] extends "query" ? QueryCall<Method.Success<M>>
   : M["kind"] extends "update" ? UpdateCall<Name, Method.Success<M>, Method.Error<M>>
+  : M["kind"] extends "stream" ? StreamCall<Method.Success<M>, Method.Error<Entry>>
   : WorkflowCall<Name, Method.Success<M>, Method.Error<M>>
 
 /** Any client stub of a workflow whose result is `A` and whose declared errors are `E`. */
@@ -42,7 +49,7 @@ type RefOf<M extends WorkflowMethods> = WorkflowRef<Method.Success<EntryOf<M>>, 
 /** A workflow as a client calls it. It has the interface's methods and no others. */
 export type ZWorkflowStub<Name extends string, M extends WorkflowMethods> =
   & RefOf<M>
-  & { readonly [K in keyof M]: (...args: Method.Args<M[K]>) => CallOf<Name, M[K]> }
+  & { readonly [K in keyof M]: (...args: Method.Args<M[K]>) => CallOf<Name, M[K], EntryOf<M>> }
 
 /** A stub for a workflow that has been started already. It lacks the workflow method. */
 export type ZAttachedWorkflowStub<Name extends string, M extends WorkflowMethods> =
@@ -50,11 +57,11 @@ export type ZAttachedWorkflowStub<Name extends string, M extends WorkflowMethods
   & {
     readonly [K in keyof M as M[K]["kind"] extends "workflow" ? never : K]: (
       ...args: Method.Args<M[K]>
-    ) => CallOf<Name, M[K]>
+    ) => CallOf<Name, M[K], EntryOf<M>>
   }
 
 /** The contract's Schemas decode results and errors at run time, and are where the caller's types come from. */
-const typed = <T>(effect: Effect.Effect<unknown, unknown>): T => effect as T
+const typed = <T>(value: Effect.Effect<unknown, unknown> | Stream.Stream<unknown, unknown>): T => value as T
 
 const onHandle = <A>(
   stub: WorkflowRef,
@@ -134,6 +141,31 @@ export const ZWorkflowStub = {
     options?: UpdateOptions
   ): Effect.Effect<A, E | UpdateFailedError | WorkflowAlreadyStartedError | SendError> =>
     typed(Calls.updateWithStart(dataOf(start, "workflow"), dataOf(update, "update"), options)),
+
+  /**
+   * Reads a stream, from the oldest value that is kept. It ends when the chain of runs does, and fails as `result` would.
+   *
+   * @example
+   * ```ts
+   * import { Console, Effect, Schema, Stream } from "effect"
+   * import { streamMethod, workflowInterface, workflowMethod, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+   *
+   * const Job = workflowInterface("Job", { run: workflowMethod(), progress: streamMethod({ success: Schema.Int }) })
+   *
+   * const watch = Effect.gen(function*() {
+   *   const job = (yield* ZWorkflowClient).newWorkflowStub(Job, "job-1")
+   *   yield* Stream.runForEach(ZWorkflowStub.stream(job.progress()), (percent) => Console.log(`${percent}%`))
+   * })
+   * ```
+   */
+  stream: <A, E>(call: StreamCall<A, E>, options?: ReadOptions): Stream.Stream<A, E | ReadError> =>
+    typed(Streams.values(dataOf(call, "stream"), options)),
+
+  /** Reads a stream with each value's offset, for a reader that may have to resume. */
+  streamWithOffsets: <A, E>(
+    call: StreamCall<A, E>,
+    options?: ReadOptions
+  ): Stream.Stream<StreamEntry<A>, E | ReadError> => typed(Streams.entries(dataOf(call, "stream"), options)),
 
   /** Asks the workflow to cancel, which interrupts its fiber. It does not wait for the end. */
   cancel: (stub: WorkflowRef): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>

@@ -65,3 +65,13 @@ export class ActivityAlreadyStartedError extends Schema.TaggedError<ActivityAlre
 export class ActivityNotFoundError
   extends Schema.TaggedError<ActivityNotFoundError>()("ActivityNotFoundError", causedBy)
 {}
+
+/** A reader wants a value that its stream no longer keeps. It can go on `from` the `oldest` one, and miss the rest. */
+export class StreamTruncatedError extends Schema.TaggedError<StreamTruncatedError>()("StreamTruncatedError", {
+  workflowId: Schema.String,
+  /** The offset that the reader wants. */
+  offset: Schema.Int,
+  /** The offset of the oldest value that is kept. */
+  oldest: Schema.Int,
+  message: Schema.String
+}) {}

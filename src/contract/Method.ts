@@ -8,7 +8,7 @@ export type PayloadSchema<A = unknown> = Schema.ConstraintCodec<A, unknown>
 export type ErrorSchema = PayloadSchema<{ readonly _tag: string }>
 
 /** What a method of an interface is to Temporal. */
-export type MethodKind = "workflow" | "signal" | "query" | "update" | "activity" | "operation"
+export type MethodKind = "workflow" | "signal" | "query" | "update" | "stream" | "activity" | "operation"
 
 /** One method of an interface: its arguments `Args`, its result `A` and its declared errors `E`. */
 export interface Method<
@@ -32,6 +32,8 @@ export interface Method<
   readonly benign?: boolean | ((error: never) => boolean) | undefined
   readonly autoHeartbeat?: boolean | undefined
   readonly unfinishedPolicy?: "WARN_AND_ABANDON" | "ABANDON" | undefined
+  /** How many values a stream keeps. */
+  readonly keep?: number | undefined
   /** Carries the types, and is never set. */
   readonly "~types"?: { readonly args: Args; readonly success: A; readonly error: E }
 }
@@ -170,7 +172,7 @@ export type CatchAllMethod<Kind extends MethodKind> = Method<
 >
 
 /** Stands for every signal, query, update or activity that the interface does not declare, on both sides of the wire. */
-export const catchAllMethod = <Kind extends Exclude<MethodKind, "workflow" | "operation">>(
+export const catchAllMethod = <Kind extends Exclude<MethodKind, "workflow" | "stream" | "operation">>(
   kind: Kind
 ): CatchAllMethod<Kind> => ({
   kind,

@@ -12,7 +12,7 @@ import type { LibraryError } from "./WorkflowErrors.ts"
 const TypeId = "~ztemporal/WorkflowInterface"
 
 /** The methods of a workflow interface, by the names that stubs and handlers use. */
-export type WorkflowMethods = Record<string, Method<"workflow" | "signal" | "query" | "update">>
+export type WorkflowMethods = Record<string, Method<"workflow" | "signal" | "query" | "update" | "stream">>
 
 /** A workflow's contract, shared by its callers and its implementation. */
 export interface WorkflowInterface<
@@ -44,9 +44,10 @@ export interface ValidatedHandler<M extends Method> {
   readonly handle: Handler<M, Method.Returned<M>>
 }
 
-/** One function for each method of a workflow interface. */
+/** One function for each method of a workflow interface, but for its streams. */
 export type WorkflowHandlers<M extends WorkflowMethods> = {
-  readonly [K in keyof M]: M[K]["kind"] extends "update" ? Handler<M[K], Method.Returned<M[K]>> | ValidatedHandler<M[K]>
+  readonly [K in keyof M as M[K]["kind"] extends "stream" ? never : K]: M[K]["kind"] extends "update" ?
+    Handler<M[K], Method.Returned<M[K]>> | ValidatedHandler<M[K]>
     : Handler<M[K], Method.Returned<M[K]>>
 }
 
@@ -58,7 +59,7 @@ type NeedsEntry<M extends WorkflowMethods> = [EntryOf<M>] extends [never]
   : unknown
 
 /**
- * Declares a workflow: one `workflowMethod`, and any number of signals, queries and updates.
+ * Declares a workflow: one `workflowMethod`, and any number of signals, queries, updates and streams.
  *
  * @example
  * ```ts
@@ -81,7 +82,7 @@ export const workflowInterface = <
   methods: M & NoInfer<NeedsEntry<M>>,
   options?: InterfaceOptions<Queue>
 ): WorkflowInterface<Name, M, NoInfer<Queue>> => {
-  const named = nameMethods<M>(name, methods, ["workflow", "signal", "query", "update"])
+  const named = nameMethods<M>(name, methods, ["workflow", "signal", "query", "update", "stream"])
   const entries = Object.values(named).filter((method): method is Method<"workflow"> => method.kind === "workflow")
   const [entry] = entries
   if (entry === undefined || entries.length > 1) {

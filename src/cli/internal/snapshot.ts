@@ -14,7 +14,7 @@ export interface Contracts {
 }
 
 const Entry = Schema.Struct({
-  kind: Schema.Literals(["workflow", "signal", "query", "update", "activity", "operation"]),
+  kind: Schema.Literals(["workflow", "signal", "query", "update", "activity", "stream", "operation"]),
   /** The workflow type, or the name of the activity interface or the Nexus service. */
   owner: Schema.String,
   name: Schema.String,

@@ -20,11 +20,13 @@ export const nameMethods = <M extends Record<string, Method>>(
     }
     const name = method.catchAll ? "*" : method.name || (method.kind === "workflow" ? owner : key)
     if (reserved.test(name)) throw new TypeError(`${owner}.${key}: Temporal reserves the name "${name}"`)
-    const other = keysByName.get(`${method.kind} ${name}`)
+    // A stream is read by a query of its name.
+    const kind = method.kind === "stream" ? "query" : method.kind
+    const other = keysByName.get(`${kind} ${name}`)
     if (other !== undefined) {
-      throw new TypeError(`${owner}.${other} and ${owner}.${key} are both the ${method.kind} "${name}". Rename one`)
+      throw new TypeError(`${owner}.${other} and ${owner}.${key} are both the ${kind} "${name}". Rename one`)
     }
-    keysByName.set(`${method.kind} ${name}`, key)
+    keysByName.set(`${kind} ${name}`, key)
     return [key, { ...method, name }]
   })
   return Object.fromEntries(named)

@@ -1,0 +1,165 @@
+import { type Client, isGrpcServiceError } from "@temporalio/client"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import * as Semaphore from "effect/Semaphore"
+import { setTimeout } from "node:timers/promises"
+import { PayloadError, type QueryFailedError } from "../../../contract/ClientErrors.ts"
+import { messageChain } from "../../../contract/internal/failures.ts"
+import type { StreamPage } from "../../../contract/internal/streamProtocol.ts"
+import type { ZWorkflowExecution } from "../../../contract/ZWorkflowExecution.ts"
+import type { SendError } from "../../WorkflowCalls.ts"
+import { notFound, queryFailed, type Recognise } from "../errors.ts"
+import { type Gateway, request } from "../gateway.ts"
+import type { ZHistoryEvent } from "../listing.ts"
+
+/** What a run's history has shown so far. */
+export interface Progress {
+  /** How many workflow tasks have completed. A run publishes in no other way. */
+  readonly tasks: number
+  readonly closed: boolean
+  readonly workflowType?: string | undefined
+  readonly previousRunId?: string | undefined
+  readonly nextRunId?: string | undefined
+}
+
+/** How asking a run can fail for good. */
+export type FeedError = SendError | QueryFailedError
+
+const withEvent = (progress: Progress, event: ZHistoryEvent): Progress => {
+  if (event.workflowTaskCompletedEventAttributes) return { ...progress, tasks: progress.tasks + 1 }
+  const started = event.workflowExecutionStartedEventAttributes
+  if (started) return { ...progress, previousRunId: started.continuedExecutionRunId || undefined }
+  const followed = event.workflowExecutionContinuedAsNewEventAttributes ??
+    event.workflowExecutionCompletedEventAttributes ?? event.workflowExecutionFailedEventAttributes ??
+    event.workflowExecutionTimedOutEventAttributes
+  if (followed) return { ...progress, closed: true, nextRunId: followed.newExecutionRunId || undefined }
+  const stopped = event.workflowExecutionCanceledEventAttributes ?? event.workflowExecutionTerminatedEventAttributes
+  return stopped ? { ...progress, closed: true } : progress
+}
+
+/** The gRPC codes of a server that is away or busy. 9 is also a run with no worker, or one whose task is failing. */
+const passingCodes: ReadonlySet<number> = new Set([1, 2, 4, 8, 9, 10, 13, 14])
+
+class Passing {
+  readonly cause: unknown
+
+  constructor(cause: unknown) {
+    this.cause = cause
+  }
+}
+
+const passing: Recognise<Passing> = (cause) => {
+  const grpc = [cause, cause instanceof Error ? cause.cause : undefined].find(isGrpcServiceError)
+  return grpc && passingCodes.has(grpc.code) ? new Passing(cause) : undefined
+}
+
+const isPage = Schema.is(
+  Schema.Struct({ offset: Schema.Int, values: Schema.Array(Schema.Unknown), runOffset: Schema.Int })
+)
+
+/** Sends a request for as long as the server or the workers are away. */
+const persist = Effect.fnUntraced(function*<A>(
+  gateway: Gateway,
+  workflowId: string,
+  send: (sdk: Client) => Promise<A>,
+  known: Recognise<QueryFailedError> = () => undefined
+): Effect.fn.Return<A, FeedError> {
+  for (let failures = 0;; failures++) {
+    const answer = yield* Effect.result(request(gateway, send, known, notFound(workflowId), passing))
+    if (answer._tag === "Success") return answer.success
+    const error = answer.failure
+    if (!(error instanceof Passing)) return yield* error
+    if (failures === 3) {
+      yield* Effect.logWarning(`A stream of workflow "${workflowId}" is waiting: ${messageChain(error.cause)}`)
+    }
+    // Not on Effect's Clock, which in a test may stand still.
+    yield* Effect.promise((signal) => setTimeout(Math.min(100 * 2 ** failures, 2000), undefined, { signal }))
+  }
+})
+
+/**
+ * One run, as all of a client's readers see it. They share one long poll of its history, which tells when it may have
+ * published, and the query that follows. Neither is an update or an event, and neither runs unless a reader waits.
+ */
+export interface Feed {
+  /** Waits until the run has completed more than so many tasks, or has closed. */
+  after(tasks: number): Effect.Effect<Progress, FeedError>
+  /** A stream's values from an offset on, as of so many tasks or later. */
+  page(name: string, from: number | undefined, tasks: number): Effect.Effect<StreamPage, FeedError>
+}
+
+const makeFeed = (gateway: Gateway, execution: ZWorkflowExecution): Feed => {
+  const { runId, workflowId } = execution
+  const [polling, asking] = [Semaphore.makeUnsafe(1), Semaphore.makeUnsafe(1)]
+  const latest = new Map<string, { readonly tasks: number; readonly page: StreamPage }>()
+  let progress: Progress = { tasks: 0, closed: false }
+  let nextPageToken: Uint8Array = new Uint8Array()
+  // How many of the events that were there at first are unread. To ask after each page of them would be wasted.
+  let behind = Infinity
+
+  const poll = Effect.gen(function*() {
+    if (behind === Infinity) {
+      const run = yield* persist(gateway, workflowId, (sdk) => sdk.workflow.getHandle(workflowId, runId).describe())
+      behind = run.historyLength
+      progress = { ...progress, workflowType: run.type }
+    }
+    const page = yield* persist(
+      gateway,
+      workflowId,
+      ({ options: { namespace }, workflowService }) =>
+        workflowService.getWorkflowExecutionHistory({
+          namespace,
+          execution,
+          nextPageToken,
+          waitNewEvent: true,
+          skipArchival: true
+        })
+    )
+    const events = page.history?.events ?? []
+    progress = events.reduce(withEvent, progress)
+    behind -= events.length
+    if (page.nextPageToken?.length) nextPageToken = page.nextPageToken
+  })
+
+  const after = Effect.fnUntraced(function*(tasks: number) {
+    const isThere = (): boolean => progress.closed || (progress.tasks > tasks && behind <= 0)
+    while (!isThere()) yield* polling.withPermit(Effect.suspend(() => isThere() ? Effect.void : poll))
+    return progress
+  })
+
+  const page = Effect.fnUntraced(function*(name: string, from: number | undefined, tasks: number) {
+    const known = latest.get(name)
+    if (known !== undefined && known.tasks >= tasks && from !== undefined && from >= known.page.offset) {
+      return { ...known.page, offset: from, values: known.page.values.slice(from - known.page.offset) }
+    }
+    const asOf = progress.tasks
+    const query = (sdk: Client) => sdk.workflow.getHandle(workflowId, runId).query(name, from ?? null)
+    const page = yield* persist(gateway, workflowId, query, queryFailed(name, workflowId))
+    if (!isPage(page)) {
+      const message = `Workflow "${workflowId}" answers "${name}" as a query, and not as a stream`
+      return yield* new PayloadError({ reason: "InvalidResult", message })
+    }
+    latest.set(name, { tasks: asOf, page })
+    return page
+  }, (ask) => asking.withPermit(ask))
+
+  return { after, page }
+}
+
+const feeds = new WeakMap<Gateway, Map<string, { readonly feed: Feed; readers: number }>>()
+
+/** A client's feed of a run, which lasts for as long as one of its readers does. */
+export const feedOf = Effect.fnUntraced(function*(
+  gateway: Gateway,
+  execution: ZWorkflowExecution
+): Effect.fn.Return<Feed, never, Scope.Scope> {
+  if (!feeds.has(gateway)) feeds.set(gateway, new Map())
+  const open = feeds.get(gateway)!
+  const key = `${execution.runId} ${execution.workflowId}`
+  const shared = open.get(key) ?? { feed: makeFeed(gateway, execution), readers: 0 }
+  open.set(key, shared)
+  shared.readers++
+  yield* Effect.addFinalizer(() => Effect.sync(() => --shared.readers === 0 && open.delete(key)))
+  return shared.feed
+}, Effect.uninterruptible)

@@ -1,0 +1,2 @@
+/** Reading a workflow's streams. */
+export { entries, streamVerbs, values } from "./reader.ts"
