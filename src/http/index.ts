@@ -1,0 +1,2 @@
+export * from "./WorkflowHttpError.ts"
+export * as ZHttpApi from "./ZHttpApi.ts"

@@ -1,0 +1,102 @@
+import type * as Effect from "effect/Effect"
+import type { HttpApiEndpoint } from "effect/http-api/HttpApiEndpoint"
+import type { HttpApiGroup } from "effect/http-api/HttpApiGroup"
+import type * as HttpApiSchema from "effect/http-api/HttpApiSchema"
+import type { HttpServerRequest } from "effect/http/HttpServerRequest"
+import type * as Schema from "effect/Schema"
+import type { StreamTruncatedError } from "../../contract/ClientErrors.ts"
+import type { Method } from "../../contract/Method.ts"
+import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../../contract/WorkflowInterface.ts"
+import type { ZWorkflowExecution } from "../../contract/ZWorkflowExecution.ts"
+import type { ZWorkflowOptions } from "../../contract/ZWorkflowOptions.ts"
+import type { WorkflowHttpError } from "../WorkflowHttpError.ts"
+
+/** What a request asks for. */
+export interface Asked {
+  readonly workflowType: string
+  readonly workflowId: string
+  readonly kind: "start" | "status" | "cancel" | "signal" | "query" | "update" | "stream"
+  /** The name of the signal, query, update or stream, as in the path. */
+  readonly method: string | undefined
+}
+
+/** Who may do what, and the options of the runs that are started. */
+export interface Options<R = never> extends Omit<ZWorkflowOptions, "workflowId" | "followRuns"> {
+  /** Runs before anything else is looked at. False is a 403. An error is a 500, unless it is one of `HttpApiError`'s. */
+  readonly authorize: (request: HttpServerRequest, asked: Asked) => Effect.Effect<boolean, unknown, R>
+  /** The most bytes of a body. Default: the connection's payload limit, or 50 MiB if it has none. */
+  readonly maxBodySize?: number | undefined
+}
+
+/** The statuses of a run that has closed with no result. */
+export type Unsuccessful = "FAILED" | "CANCELLED" | "TERMINATED" | "TIMED_OUT"
+
+/** A workflow's latest run, with its result or error once it has closed. */
+export type RunStatus<A, E> =
+  & ZWorkflowExecution
+  & (
+    | { readonly status: "RUNNING" }
+    | { readonly status: "COMPLETED"; readonly result: A }
+    | { readonly status: Unsuccessful; readonly error: E | WorkflowHttpError }
+  )
+
+/** A value of a stream as a server-sent event. `id` is its offset. */
+export interface StreamEvent<A> {
+  readonly id: string
+  readonly event: "message"
+  readonly data: A
+}
+
+type Of<A> = Schema.Codec<A, unknown>
+
+type Endpoint<
+  Key extends string,
+  Verb extends "GET" | "POST" | "DELETE",
+  Body extends Schema.Top,
+  Headers extends Schema.Top,
+  Success extends Schema.Top,
+  E = never
+> = HttpApiEndpoint<
+  Key,
+  Verb,
+  `/${string}`,
+  Of<{ readonly id: string }>,
+  never,
+  Body,
+  Headers,
+  Success,
+  Of<E | WorkflowHttpError>
+>
+
+type BodyOf<Args extends ReadonlyArray<unknown>> = Args extends readonly [] ? never
+  : Args extends readonly [unknown?] ? Of<Args[0]>
+  : Of<Readonly<Args>>
+
+type Header<Name extends string> = Of<{ readonly [K in Name]?: string | undefined }>
+
+type Events<A, E> = HttpApiSchema.StreamSse<
+  Schema.Codec<StreamEvent<A>, StreamEvent<string>>,
+  Of<E | StreamTruncatedError | WorkflowHttpError>
+>
+
+type EndpointOf<Key extends string, M extends Method, Entry extends Method, Body extends Schema.Top> =
+  Method.Args<M> extends [name: string, ...args: infer Rest] ? Array<unknown> extends Rest ? never
+    : Endpoints<Key, M, Entry, Body>[M["kind"] & WorkflowMethods[string]["kind"]]
+    : Endpoints<Key, M, Entry, Body>[M["kind"] & WorkflowMethods[string]["kind"]]
+
+interface Endpoints<Key extends string, M extends Method, Entry extends Method, Body extends Schema.Top> {
+  readonly workflow: Endpoint<Key, "POST", Body, never, Of<ZWorkflowExecution>>
+  readonly signal: Endpoint<Key, "POST", Body, never, Of<void>>
+  readonly query: Endpoint<Key, "POST", Body, never, Of<Method.Success<M>>>
+  readonly update: Endpoint<Key, "POST", Body, Header<"idempotency-key">, Of<Method.Success<M>>, Method.Error<M>>
+  readonly stream: Endpoint<Key, "GET", never, Header<"last-event-id">, Events<Method.Success<M>, Method.Error<Entry>>>
+}
+
+/** A contract's group: an endpoint under each method's key, and `getRun` and `cancelRun`. */
+export type Group<C extends WorkflowInterface> = C extends WorkflowInterface<infer Name, infer M> ? HttpApiGroup<
+    Name,
+    | { [K in keyof M & string]: EndpointOf<K, M[K], EntryOf<M>, BodyOf<Method.Args<M[K]>>> }[keyof M & string]
+    | Endpoint<"getRun", "GET", never, never, Of<RunStatus<Method.Success<EntryOf<M>>, Method.Error<EntryOf<M>>>>>
+    | Endpoint<"cancelRun", "DELETE", never, never, Of<void>>
+  >
+  : never
