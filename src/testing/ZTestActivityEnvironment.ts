@@ -18,7 +18,7 @@ import type { Method, PayloadSchema } from "../contract/Method.ts"
 import { ActivityError } from "../contract/WorkflowErrors.ts"
 import { payloadSettings } from "../layers/internal/payloads/index.ts"
 import { ActivityAttempt, defaultInfo } from "./internal/activityAttempt.ts"
-import { Wire } from "./internal/memory/wire.ts"
+import { Wire } from "./internal/wire.ts"
 
 /** Activities as a test calls them. Each call is one attempt, with no retry and no timeout. */
 export type ZTestActivityStub<M extends ActivityMethods> = {

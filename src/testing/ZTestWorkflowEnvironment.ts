@@ -15,7 +15,7 @@ import { ZWorkflowServiceStubs } from "../layers/ZWorkflowServiceStubs.ts"
 import { type Defects, makeDefects } from "./internal/defects.ts"
 import { type Backend, live, swapActivities } from "./internal/environment.ts"
 import { byLongPolls, byRereading, type FollowHistory } from "./internal/followHistory.ts"
-import { startInMemory } from "./internal/memory/backend.ts"
+import { startInMemory } from "./internal/memory/index.ts"
 import { RunWatcher } from "./internal/runWatcher.ts"
 import { startTimeSkipping, type TimeSkippingOptions } from "./internal/timeSkipping.ts"
 
@@ -43,9 +43,11 @@ export interface ZInMemoryOptions {
   readonly client?: ZWorkflowClientOptions | undefined
   /**
    * Implementations, or modules that export them, for every task queue. Of two with one type, the later counts.
-   * Default: the files that each worker names are imported.
+   * Default: each worker's own bundle, in the SDK's sandbox.
    */
   readonly workflows?: ReadonlyArray<object> | undefined
+  /** The search attributes that your server has. Any other then fails the test. Default: each only gets a warning. */
+  readonly searchAttributes?: EmbeddedServerOptions["searchAttributes"]
 }
 
 /** What every environment provides. */
@@ -127,12 +129,12 @@ export class ZTestWorkflowEnvironment extends Context.Service<ZTestWorkflowEnvir
     return onServer(Effect.map(ZWorkflowServiceStubs, inRealTime), options, { shared: true })
   }
 
-  /** A test double with no server and no bundle. It provides a `TestClock`, which workflows and activities run on. */
+  /** A stand-in for the server, in this process. It provides a `TestClock`, which workflows and activities run on. */
   static layerInMemory(options: ZInMemoryOptions = {}): Layer.Layer<TestServices> {
     return withClient(
       Effect.gen(function*() {
         const defects = yield* makeDefects
-        const backend = yield* startInMemory(options.workflows, defects)
+        const backend = yield* startInMemory(options, defects)
         return (yield* servicesOf(backend, defects)).pipe(
           Context.add(Clock.Clock, backend.clock),
           Context.add(PlanRunner, backend.runPlan)

@@ -5,7 +5,7 @@ import { WorkflowDefectError, ZTestWorkflowEnvironment as Environment } from "zt
 import { Temporal } from "../support/server.ts"
 import { Count, Echo, Inbox, Refused, Scene, Stage, Tenant, Tools } from "./scenarios/contracts.ts"
 import { inEnvironment, notes, tokenOf } from "./scenarios/support.ts"
-import type { SceneName } from "./scenarios/workflows.ts"
+import * as Workflows from "./scenarios/workflows.ts"
 
 const codecs = ZPayloadCodec.layerEncryption({
   keys: [{ id: "k", key: Redacted.make(Buffer.alloc(32, 7).toString("base64")) }]
@@ -13,6 +13,7 @@ const codecs = ZPayloadCodec.layerEncryption({
 
 const environments = {
   "in memory": Environment.layerInMemory(),
+  "in memory, imported": Environment.layerInMemory({ workflows: [Workflows] }),
   "in memory, encrypted": Layer.provide(Environment.layerInMemory(), codecs),
   "time-skipping server": Environment.layerWith({ searchAttributes: { CustomKeyword: "Keyword" } }),
   "dev server": Layer.provide(Environment.layerExisting(), Temporal)
@@ -35,7 +36,7 @@ describe.each(Object.entries(environments))("%s", (name, environment) => {
       (e) => "reason" in e && e.reason
     )
 
-  const results: Array<[SceneName, unknown]> = [
+  const results: Array<[Workflows.SceneName, unknown]> = [
     ["parallel", [3, 7]],
     ["local", 2],
     ["untyped", 5],

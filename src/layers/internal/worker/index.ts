@@ -3,6 +3,7 @@
 export { addStep, describeWorker, stepsOf, type ZWorker } from "./description.ts"
 export {
   activitiesOf,
+  codeOf,
   CommonWorkerSteps,
   type PlainActivity,
   PlanRunner,

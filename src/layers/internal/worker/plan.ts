@@ -105,7 +105,8 @@ export const readBundle = (bundle: WorkerPlan["bundles"][number]): Effect.Effect
       })
   )
 
-const codeOf = (plan: WorkerPlan): Effect.Effect<string | undefined, WorkerError | BundleError> => {
+/** The script of a plan's workflows, if it has any. */
+export const codeOf = (plan: WorkerPlan): Effect.Effect<string | undefined, WorkerError | BundleError> => {
   const { bundles: [bundle, ...others], options, workflowFiles } = plan
   if (bundle !== undefined) {
     return others.length + workflowFiles.length === 0

@@ -1,28 +1,42 @@
-import { CompleteAsyncError } from "@temporalio/activity"
 import {
-  ActivityFailure,
-  type ActivityOptions,
-  ApplicationFailure,
-  CancelledFailure,
-  compileRetryPolicy,
-  ensureApplicationFailure,
+  type ActivitySerializationContext,
+  decodePriority,
+  decompileRetryPolicy,
+  encodeRetryState,
+  encodeTimeoutType,
+  type Payload,
+  type ProtoFailure,
   type RetryState,
-  TimeoutFailure,
   type TimeoutType
 } from "@temporalio/common"
-import { msOptionalToNumber } from "@temporalio/common/lib/time"
-import * as Result from "effect/Result"
-import { randomUUID } from "node:crypto"
-import { messageChain } from "../../../contract/internal/failures.ts"
+import type { coresdk } from "@temporalio/proto"
 import { waitsForWorker } from "../../../layers/internal/connection/index.ts"
-import type { Outgoing } from "../../../workflow/internal/runtime.ts"
-import { ActivityAttempt, defaultInfo, type StopReason } from "../activityAttempt.ts"
+import { defaultInfo, type StopReason } from "../activityAttempt.ts"
+import type { ActivityWorker, Answer, Assignment, Running } from "./activityWorker.ts"
+import { Refusal } from "./limits.ts"
+import { millisOf } from "./model.ts"
 import { retryAfter } from "./retry.ts"
 import type { Run } from "./run.ts"
-import type { ActivityWorker } from "./workers.ts"
+
+/** The command that schedules an activity, or a local one. */
+export type ActivityRequest = coresdk.workflow_commands.IScheduleActivity
+
+/** How an activity ended, as its run is told. */
+export type Resolution = coresdk.activity_result.IActivityResolution
 
 /** An activity that fails without end would fill the log in a moment, since its waits take no time. */
 const loggedAttempts = 3
+
+/** What a run is told of an activity that has not succeeded. */
+export const unsuccessful = (request: ActivityRequest, cause: ProtoFailure, state: RetryState): Resolution => {
+  const { activityId = null, activityType: name = null } = request
+  const activityFailureInfo = { activityId, activityType: { name }, retryState: encodeRetryState(state) ?? null }
+  if (cause.canceledFailureInfo) {
+    return { cancelled: { failure: { message: "Activity cancelled", cause, activityFailureInfo } } }
+  }
+  const message = cause.timeoutFailureInfo ? "Activity task timed out" : "Activity task failed"
+  return { failed: { failure: { message, cause, activityFailureInfo } } }
+}
 
 /** The attempt that the server believes to be running. */
 interface Current {
@@ -31,50 +45,47 @@ interface Current {
   stopHeartbeatTimer?: () => void
   /** Whether heartbeats flow by themselves, so that none is missed and a request to stop arrives at once. */
   connected: boolean
-  attempt?: ActivityAttempt
+  running?: Running
   /** What the attempt is told at its next heartbeat. */
   stop?: StopReason
 }
 
-/** One call of an activity, through all its attempts: what the server and a worker do between them. */
+/** One call of an activity, through all its attempts, as the server keeps it. */
 export class ActivityTask {
-  readonly activityId: string
   readonly run: Run
+  readonly request: ActivityRequest
+  readonly name: string
+  readonly taskQueue: string
   cancelRequested = false
 
-  private readonly request: Outgoing<ActivityOptions>
   private readonly isLocal: boolean
-  private readonly settle: (result: Result.Result<unknown, ActivityFailure>) => void
+  private readonly settle: (resolution: Resolution) => void
   private readonly scheduledAt: number
   private readonly deadline: number
-  private readonly stopTimers: Array<() => void> = []
+  private stopDeadline: (() => void) | undefined
+  /** Cancels the wait for a worker, or for the next attempt. */
+  private stopWait: (() => void) | undefined
   private current: Current | undefined
   private number = 0
-  private details: unknown
-  private lastFailure: Error | undefined
+  private details: Payload | undefined
+  private lastFailure: ProtoFailure | undefined
+  private lastProblem = ""
   private done = false
 
-  constructor(run: Run, request: Outgoing<ActivityOptions>, isLocal: boolean, settle: ActivityTask["settle"]) {
-    const { activityId, retry, scheduleToCloseTimeout, startToCloseTimeout } = request.options
-    if (scheduleToCloseTimeout === undefined && startToCloseTimeout === undefined) {
-      throw new TypeError("Required either scheduleToCloseTimeout or startToCloseTimeout")
-    }
-    if (retry !== undefined) compileRetryPolicy(retry)
-    const { timeline, wire } = run.server
+  constructor(run: Run, request: ActivityRequest, isLocal: boolean, settle: ActivityTask["settle"]) {
+    const { timeline } = run.world
+    const total = millisOf(request.scheduleToCloseTimeout)
     this.run = run
-    this.request = { ...request }
+    this.request = request
+    this.name = request.activityType!
+    this.taskQueue = request.taskQueue || run.start.taskQueue
     this.isLocal = isLocal
     this.settle = settle
-    this.activityId = activityId ?? String(run.nextActivityId())
     this.scheduledAt = timeline.now
-    const total = this.limit("scheduleToCloseTimeout")
     this.deadline = timeline.now + (total ?? Infinity)
-    if (total !== undefined) this.stopTimers.push(timeline.after(total, () => this.timeOut("SCHEDULE_TO_CLOSE")))
-    run.server.activities.add(this)
-    run.receive(wire.copy(request.args), (args) => {
-      Object.assign(this.request, { args })
-      this.schedule()
-    })
+    if (total !== undefined) this.stopDeadline = timeline.after(total, () => this.timeOut("SCHEDULE_TO_CLOSE"))
+    // In a job, since the rest of the task may close the run.
+    void timeline.job(() => this.schedule())
   }
 
   /** The running attempt's token. */
@@ -83,150 +94,152 @@ export class ActivityTask {
   }
 
   describe(): string {
-    const failure = this.lastFailure === undefined ? "" : `, last failure: ${messageChain(this.lastFailure)}`
-    return `activity "${this.request.name}" (attempts: ${this.number}${failure})`
+    return `activity "${this.name}" (attempts: ${this.number}${
+      this.lastProblem && `, last failure: ${this.lastProblem}`
+    })`
   }
 
   /** Asks the activity to cancel. One that is not running is cancelled at once. */
   cancel(): void {
     this.cancelRequested = true
-    if (this.current === undefined) this.fail(new CancelledFailure("Activity cancelled"))
+    if (this.current === undefined) this.giveUp({ canceledFailureInfo: {} }, "CANCEL_REQUESTED")
     else this.tell(this.current, "cancelRequested")
   }
 
-  /** Forgets the activity, since its run has closed. */
+  /** Forgets the activity, since it is over or its run has closed. */
   drop(): void {
     this.done = true
-    this.run.server.activities.delete(this)
-    for (const stop of this.stopTimers) stop()
+    this.stopDeadline?.()
+    this.stopWait?.()
     this.endAttempt("notFound")
   }
 
   /** Takes a heartbeat of the running attempt. */
-  heartbeat(details: unknown): void {
+  heartbeat(details: Payload | undefined): void {
+    if (!this.admits("The heartbeat", details)) return
     this.details = details
     this.watchHeartbeats(this.current!)
   }
 
   /** Ends the activity with a result. */
-  complete(result: unknown): void {
-    this.finish(Result.succeed(result))
+  complete(result: Payload | undefined): void {
+    if (this.admits("The result", result)) this.finish({ completed: { result: result ?? null } })
   }
 
   /** Ends the running attempt with a failure, and retries if the policy says so. */
-  fail(failure: Error, stop: StopReason = "notFound"): void {
+  fail(failure: ProtoFailure, stop: StopReason = "notFound"): void {
     this.endAttempt(stop)
     if (this.cancelRequested) return this.giveUp(failure, "CANCEL_REQUESTED")
-    const { timeline } = this.run.server
-    const verdict = retryAfter(this.request.options.retry ?? {}, this.number, failure, this.deadline - timeline.now)
-    if (verdict === "TIMEOUT" && failure instanceof TimeoutFailure) return this.timeOut("SCHEDULE_TO_CLOSE")
+    const { number, run: { world: { timeline, wire } } } = this
+    const verdict = retryAfter(this.request.retryPolicy ?? {}, number, failure, this.deadline - timeline.now)
+    if (verdict === "TIMEOUT" && failure.timeoutFailureInfo) return this.timeOut("SCHEDULE_TO_CLOSE")
     if (typeof verdict !== "number") return this.giveUp(failure, verdict)
-    if (this.number <= loggedAttempts) {
-      this.run.warn(`Attempt ${this.number} of activity "${this.request.name}" failed: ${messageChain(failure)}`)
-    }
     this.lastFailure = failure
-    this.stopTimers.push(timeline.after(verdict, () => this.schedule()))
+    this.stopWait = timeline.after(verdict, () => this.schedule())
+    void timeline.job(async () => {
+      this.lastProblem = await wire.explain(failure, this.context).catch(() => failure.message ?? "")
+      if (number <= loggedAttempts) {
+        this.run.warn(`Attempt ${number} of activity "${this.name}" failed: ${this.lastProblem}`)
+      }
+    })
   }
 
-  private limit(name: keyof ActivityOptions & `${string}Timeout`): number | undefined {
-    return msOptionalToNumber(this.request.options[name]) || undefined
+  private get context(): ActivitySerializationContext {
+    const { isLocal, request: { activityId }, run: { start: { workflowId } } } = this
+    return { type: "activity", namespace: "default", workflowId, activityId: activityId!, isLocal }
+  }
+
+  /** Fails the attempt, as the SDK's core does, if a payload is too large to send. */
+  private admits(what: string, payload: Payload | undefined): boolean {
+    try {
+      if (!this.isLocal) this.run.world.limits.payloads(`${what} of activity "${this.name}"`, [payload])
+      return true
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error
+      this.fail({ message: error.message, applicationFailureInfo: { type: "PayloadsTooLarge" } })
+      return false
+    }
   }
 
   private schedule(): void {
     if (this.done) return
-    const { activityQueues, timeline } = this.run.server
-    const taskQueue = this.request.options.taskQueue ?? this.run.start.taskQueue
-    const patience = this.limit("scheduleToStartTimeout")
-    const stop = patience === undefined ? () => {} : timeline.after(patience, () => this.timeOut("SCHEDULE_TO_START"))
-    const taken = activityQueues.offer(taskQueue, (worker) => {
-      stop()
-      if (!this.done) this.begin(worker, taskQueue)
-    })
-    if (taken) return
-    this.stopTimers.push(stop)
-    this.run.warn(waitsForWorker(taskQueue, this.request.name))
+    const { activityQueues, timeline } = this.run.world
+    if (activityQueues.offer(this.taskQueue, (worker) => this.done || this.begin(worker))) return
+    const patience = millisOf(this.request.scheduleToStartTimeout)
+    if (patience !== undefined) this.stopWait = timeline.after(patience, () => this.timeOut("SCHEDULE_TO_START"))
+    this.run.warn(waitsForWorker(this.taskQueue, this.name))
   }
 
-  private begin(worker: ActivityWorker, taskQueue: string): void {
-    const { request: { args, headers, name, options }, run: { runId, server, start } } = this
-    const { timeline, wire } = server
-    const key = Object.hasOwn(worker.activities, name) ? name : "default"
-    const heartbeatTimeoutMs = this.limit("heartbeatTimeout")
-    const connected = this.isLocal || (heartbeatTimeoutMs !== undefined && worker.autoHeartbeats.has(key))
-    const current: Current = this.current = { token: randomUUID(), stopTimers: [], connected }
-    const limit = this.limit("startToCloseTimeout")
-    if (limit !== undefined) current.stopTimers.push(timeline.after(limit, () => this.timeOut("START_TO_CLOSE")))
+  private begin(worker: ActivityWorker): void {
+    const { isLocal, name, request, run: { world } } = this
+    const connected = isLocal || (millisOf(request.heartbeatTimeout) !== undefined && worker.heartbeatsFor(name))
+    const current: Current = this.current = { token: world.newId(), stopTimers: [], connected }
+    const limit = millisOf(request.startToCloseTimeout)
+    this.stopWait?.()
+    this.number++
+    if (limit !== undefined) current.stopTimers.push(world.timeline.after(limit, () => this.timeOut("START_TO_CLOSE")))
     this.watchHeartbeats(current)
+    current.running = worker.run(this.assignment(current))
+  }
 
-    const info = {
-      ...defaultInfo,
-      activityId: this.activityId,
-      activityType: name,
-      attempt: ++this.number,
-      base64TaskToken: Buffer.from(current.token).toString("base64"),
-      currentAttemptScheduledTimestampMs: timeline.now,
-      heartbeatDetails: this.details,
-      ...heartbeatTimeoutMs && { heartbeatTimeoutMs },
-      isLocal: this.isLocal,
-      ...options.priority && { priority: options.priority },
-      ...options.retry && { retryPolicy: options.retry },
-      scheduledTimestampMs: this.scheduledAt,
-      scheduleToCloseTimeoutMs: this.limit("scheduleToCloseTimeout") ?? 0,
-      startToCloseTimeoutMs: limit ?? this.deadline - this.scheduledAt,
-      taskQueue,
-      taskToken: Buffer.from(current.token),
-      workflowExecution: { workflowId: start.workflowId, runId },
-      workflowType: start.workflowType
-    }
-    const ifCurrent = <A>(value: Promise<A>, use: (value: A) => void): void =>
-      this.run.receive(
-        value,
-        (ready) => this.current === current && use(ready),
-        (error) => this.current === current && this.fail(ensureApplicationFailure(error))
-      )
-    const onHeartbeat = (details: unknown): void => {
-      if (current.stop !== undefined) attempt.stop(current.stop)
-      if (!this.isLocal) ifCurrent(wire.copy([details]), ([copy]) => this.heartbeat(copy))
-    }
-    const attempt = current.attempt = new ActivityAttempt(info, onHeartbeat, worker.services, server.client())
-    const holds = (): boolean => !worker.isIdle(attempt.context)
-    timeline.holds.add(holds)
-    server.attempts.set(attempt, worker)
-    current.stopTimers.push(() => timeline.holds.delete(holds))
-
-    const activity = worker.activities[key] ?? ((): never => {
-      const known = JSON.stringify(Object.keys(worker.activities))
-      const message = `Activity function ${name} is not registered on this Worker, available activities: ${known}`
-      throw ApplicationFailure.retryable(message, "NotFoundError")
-    })
-    void attempt.run(activity, structuredClone(args), headers, worker.interceptors).then(
-      (result) => ifCurrent(wire.copy([result]), ([copy]) => this.complete(copy)),
-      (error: unknown) => {
-        if (!(error instanceof CompleteAsyncError)) {
-          const cancelled = error instanceof CancelledFailure && this.cancelRequested
-          return ifCurrent(wire.copyError(cancelled ? error : ensureApplicationFailure(error)), (e) => this.fail(e))
-        }
-        current.connected = false
-        if (this.current === current) this.watchHeartbeats(current)
+  private assignment(current: Current): Assignment {
+    const { context, details, request, run: { execution, start, world } } = this
+    const heartbeatTimeoutMs = millisOf(request.heartbeatTimeout)
+    const retryPolicy = decompileRetryPolicy(request.retryPolicy)
+    const taskToken = Buffer.from(current.token)
+    return {
+      context,
+      details,
+      input: request.arguments ?? [],
+      headers: request.headers ?? {},
+      mustStop: () => current.stop,
+      onHeartbeat: (latest) => this.current === current && this.heartbeat(latest),
+      onAnswer: (answer) => this.current === current && this.take(answer, current),
+      info: {
+        ...defaultInfo,
+        activityId: request.activityId!,
+        activityType: this.name,
+        attempt: this.number,
+        base64TaskToken: taskToken.toString("base64"),
+        currentAttemptScheduledTimestampMs: world.timeline.now,
+        ...heartbeatTimeoutMs && { heartbeatTimeoutMs },
+        isLocal: this.isLocal,
+        ...request.priority && { priority: decodePriority(request.priority) },
+        ...retryPolicy && { retryPolicy },
+        scheduledTimestampMs: this.scheduledAt,
+        scheduleToCloseTimeoutMs: millisOf(request.scheduleToCloseTimeout) ?? 0,
+        startToCloseTimeoutMs: millisOf(request.startToCloseTimeout) ?? this.deadline - this.scheduledAt,
+        taskQueue: this.taskQueue,
+        taskToken,
+        workflowExecution: execution,
+        workflowType: start.workflowType
       }
-    ).finally(() => {
-      server.attempts.delete(attempt)
-      timeline.holds.delete(holds)
-      timeline.changed()
-    })
+    }
+  }
+
+  private take(answer: Answer, current: Current): void {
+    delete current.running
+    if (answer === undefined) this.disconnect(current)
+    else if ("result" in answer) this.complete(answer.result)
+    else this.fail(answer.failure)
+  }
+
+  private disconnect(current: Current): void {
+    current.connected = false
+    this.watchHeartbeats(current)
   }
 
   private watchHeartbeats(current: Current): void {
-    const limit = this.limit("heartbeatTimeout")
+    const limit = millisOf(this.request.heartbeatTimeout)
     current.stopHeartbeatTimer?.()
     if (limit === undefined || current.connected) return
-    current.stopHeartbeatTimer = this.run.server.timeline.after(limit, () => this.timeOut("HEARTBEAT"))
+    current.stopHeartbeatTimer = this.run.world.timeline.after(limit, () => this.timeOut("HEARTBEAT"))
   }
 
   private tell(current: Current, reason: StopReason): void {
     current.stop ??= reason
     // In a job, so that the activity's finalizers never run inside the workflow's task.
-    if (current.connected) void this.run.server.timeline.job(() => current.attempt?.stop(reason))
+    if (current.connected && current.running) void this.run.world.timeline.job(() => current.running?.stop(reason))
   }
 
   private endAttempt(reason: StopReason): void {
@@ -234,29 +247,35 @@ export class ActivityTask {
     if (current === undefined) return
     this.current = undefined
     current.stopHeartbeatTimer?.()
+    current.running?.disown()
     for (const stop of current.stopTimers) stop()
     // A worker keeps the time of its attempts too, and needs no heartbeat to learn that one is over.
     if (reason === "timedOut") current.connected = true
-    if (current.attempt && this.run.server.attempts.has(current.attempt)) this.tell(current, reason)
+    this.tell(current, reason)
   }
 
   private timeOut(type: TimeoutType): void {
-    const failure = Object.assign(new TimeoutFailure(`activity ${type} timeout`, this.details, type), {
-      cause: this.lastFailure instanceof TimeoutFailure ? this.lastFailure.cause : this.lastFailure
-    })
+    const { details, lastFailure } = this
+    const failure: ProtoFailure = {
+      message: `activity ${type} timeout`,
+      timeoutFailureInfo: {
+        timeoutType: encodeTimeoutType(type) ?? null,
+        lastHeartbeatDetails: details ? { payloads: [details] } : null
+      },
+      cause: (lastFailure?.timeoutFailureInfo ? lastFailure.cause : lastFailure) ?? null
+    }
     if (type === "START_TO_CLOSE" || type === "HEARTBEAT") return this.fail(failure, "timedOut")
     this.endAttempt("timedOut")
     this.giveUp(failure, type === "SCHEDULE_TO_START" ? "NON_RETRYABLE_FAILURE" : "TIMEOUT")
   }
 
-  private giveUp(cause: Error, state: RetryState): void {
-    const { activityId, request: { name } } = this
-    this.finish(Result.fail(new ActivityFailure("Activity task failed", name, activityId, state, undefined, cause)))
+  private giveUp(cause: ProtoFailure, state: RetryState): void {
+    this.finish(unsuccessful(this.request, cause, state))
   }
 
-  private finish(result: Result.Result<unknown, ActivityFailure>): void {
+  private finish(resolution: Resolution): void {
     if (this.done) return
     this.drop()
-    this.settle(result)
+    this.settle(resolution)
   }
 }

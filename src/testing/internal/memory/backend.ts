@@ -4,24 +4,40 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import * as TestClock from "effect/testing/TestClock"
+import { randomUUID } from "node:crypto"
 import { ConnectionError } from "../../../contract/ConnectionError.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
+import type { EmbeddedServerOptions } from "../../../layers/internal/embeddedServer/index.ts"
 import { codecPlugins, payloadSettings } from "../../../layers/internal/payloads/index.ts"
 import type { RunPlan } from "../../../layers/internal/worker/index.ts"
 import type { Defects } from "../defects.ts"
 import type { Backend } from "../environment.ts"
+import { Wire } from "../wire.ts"
 import { activityMethods } from "./activityService.ts"
+import { activityWorker } from "./activityWorker.ts"
 import { connectionTo } from "./connection.ts"
+import { type Faults, noFaults } from "./faults.ts"
+import { Limits } from "./limits.ts"
+import type { Run } from "./run.ts"
+import { bundledWorker, importedWorker } from "./sandbox/index.ts"
 import { MemoryServer } from "./server.ts"
+import { TaskQueues } from "./taskQueues.ts"
 import { Timeline } from "./timeline.ts"
-import { Wire } from "./wire.ts"
-import { activityWorker, definitionsIn, importWorkflows } from "./workers.ts"
 import { workflowMethods } from "./workflowService.ts"
+import { WorkflowTasks } from "./workflowTasks.ts"
+import type { World } from "./world.ts"
 
 /** A backend with its own clock and its own way to run workers. */
 export interface MemoryBackend extends Backend {
   readonly clock: TestClock.TestClock
   readonly runPlan: RunPlan
+}
+
+/** How to make the in-memory server. */
+export interface MemoryOptions extends Pick<EmbeddedServerOptions, "searchAttributes"> {
+  readonly workflows?: ReadonlyArray<object> | undefined
+  readonly faults?: Faults | undefined
+  readonly newId?: (() => string) | undefined
 }
 
 const address = "in-memory"
@@ -30,7 +46,7 @@ const isTestClock = (clock: Clock.Clock): clock is TestClock.TestClock => Predic
 
 /** Makes the in-memory server, on the test's TestClock if it has one. */
 export const startInMemory = Effect.fnUntraced(function*(
-  workflows: ReadonlyArray<object> | undefined,
+  { faults = noFaults, newId = randomUUID, searchAttributes, workflows }: MemoryOptions,
   defects: Defects
 ): Effect.fn.Return<MemoryBackend, never, Scope.Scope> {
   const current = yield* Clock.Clock
@@ -40,42 +56,65 @@ export const startInMemory = Effect.fnUntraced(function*(
   const timeline = new Timeline(inner)
   const settings = yield* payloadSettings()
   // No payload leaves the process, so none is too large to keep in it.
-  const { externalStorage: _, ...dataConverter } = settings.dataConverter
+  const { externalStorage, ...dataConverter } = settings.dataConverter
   const payloadSizeLimit = settings.payloadSizeLimit ?? defaultPayloadLimit
-  const services = yield* Effect.context<never>()
-  let client: Client | undefined
-  const server: MemoryServer = new MemoryServer({
+  const fork = Effect.runForkWith(yield* Effect.context<never>())
+  const warn: World["warn"] = (message, ids) => fork(Effect.annotateLogs(Effect.logWarning(message), ids))
+  const world: World = {
     timeline,
     wire: new Wire(dataConverter),
-    payloadSizeLimit,
-    services,
+    limits: new Limits(externalStorage === undefined, searchAttributes, (message) => warn(message, {})),
+    faults,
+    workflowQueues: new TaskQueues(),
+    activityQueues: new TaskQueues(),
     reportDefect: defects.report,
-    client: () => client ??= new Client({ connection, dataConverter }),
-    everywhere: workflows && { definitions: definitionsIn(workflows), services }
-  })
+    newId,
+    warn
+  }
+  const tasks = new Map<Run, WorkflowTasks>()
+  const tasksOf = (run: Run): WorkflowTasks =>
+    tasks.get(run) ?? tasks.set(run, new WorkflowTasks(server, run)).get(run)!
+  const server: MemoryServer = new MemoryServer(world, (run) => tasksOf(run).wake())
   const connection = connectionTo(
-    { ...workflowMethods(server), ...activityMethods(server) },
+    { ...workflowMethods(server, tasksOf), ...activityMethods(server) },
     codecPlugins(dataConverter)
   )
   yield* Effect.addFinalizer(() => Effect.sync(() => timeline.stop()))
 
-  const runPlan: RunPlan = Effect.fnUntraced(function*(plan) {
-    const poll = (add: () => () => void): Effect.Effect<unknown, never, Scope.Scope> =>
-      Effect.acquireRelease(Effect.sync(add), (remove) => Effect.sync(remove))
-    const worker = yield* activityWorker(plan, timeline)
-    yield* Effect.addFinalizer(() =>
-      Effect.suspend(() => {
-        const running = [...server.attempts].filter(([_, owner]) => owner === worker)
-        for (const [attempt] of running) attempt.stop("workerShutdown")
-        // Their finalizers get to run before the services that they use are released.
-        return running.length === 0 ? Effect.void : timeline.clock.adjust(0)
-      })
+  let client: Client | undefined
+  const surroundings = {
+    payloads: { dataConverter, payloadSizeLimit },
+    localActivities: (taskQueue: string) => ({
+      has: (name: string) => world.activityQueues.workerFor(taskQueue)?.names.has(name) === true
+    }),
+    inTurn: (work: () => Promise<void>) => timeline.job(work)
+  }
+  const poll = <W>(queues: TaskQueues<W>, taskQueue: string | undefined, worker: W) =>
+    Effect.acquireRelease(
+      // In a job, so that a query that waits for a worker looks again.
+      Effect.promise(() => timeline.job(() => queues.add(taskQueue, worker))),
+      (remove) => Effect.sync(remove)
     )
-    if (Object.keys(worker.activities).length > 0) yield* poll(() => server.activityQueues.add(plan.taskQueue, worker))
-    if (workflows !== undefined || plan.workflowFiles.length + plan.bundles.length === 0) return
-    const definitions = yield* importWorkflows(plan)
-    yield* poll(() => server.workflowQueues.add(plan.taskQueue, { definitions, services: worker.services }))
+  if (workflows !== undefined) {
+    yield* poll(world.workflowQueues, undefined, yield* importedWorker(workflows, surroundings))
+  }
+  const runPlan: RunPlan = Effect.fnUntraced(function*(plan) {
+    const activities = yield* activityWorker(
+      plan,
+      timeline,
+      world.wire,
+      () => client ??= new Client({ connection, dataConverter })
+    )
+    if (activities.names.size > 0) yield* poll(world.activityQueues, plan.taskQueue, activities)
+    const worker = workflows === undefined ? yield* bundledWorker(plan, surroundings) : undefined
+    if (worker !== undefined) yield* poll(world.workflowQueues, plan.taskQueue, worker)
   })
+  const diagnostics = (): string =>
+    [...server.runs.values()].flatMap((run) => [
+      `${run.start.workflowId} (run ${run.execution.runId})`,
+      `  ${run.ending?.status ?? (tasksOf(run).begun ? "RUNNING" : "NOT_BEGUN")}`,
+      ...run.ending ? [] : tasksOf(run).commands.describe().map((wait) => `  waits for ${wait}`)
+    ]).join("\n")
   const message = "The in-memory environment has no connection for the SDK's workers. Test this on a server"
   return {
     stubs: {
@@ -91,6 +130,6 @@ export const startInMemory = Effect.fnUntraced(function*(
     runPlan,
     sleep: timeline.clock.adjust,
     currentTimeMillis: inner.currentTimeMillis,
-    diagnostics: Effect.sync(() => server.diagnostics())
+    diagnostics: Effect.sync(diagnostics)
   }
 })

@@ -1,8 +1,17 @@
 import type { ConnectionLike } from "@temporalio/client"
 import { AsyncLocalStorage } from "node:async_hooks"
-import type { MemoryServer } from "./server.ts"
+import { Refusal } from "./limits.ts"
+import type { Timeline } from "./timeline.ts"
 
-const codes = { CANCELLED: 1, INVALID_ARGUMENT: 3, NOT_FOUND: 5, ALREADY_EXISTS: 6, UNIMPLEMENTED: 12 } as const
+const codes = {
+  CANCELLED: 1,
+  INVALID_ARGUMENT: 3,
+  NOT_FOUND: 5,
+  ALREADY_EXISTS: 6,
+  RESOURCE_EXHAUSTED: 8,
+  FAILED_PRECONDITION: 9,
+  UNIMPLEMENTED: 12
+} as const
 
 /** An error as gRPC gives it to the SDK. */
 export const grpcError = (status: keyof typeof codes, details: string): Error =>
@@ -15,13 +24,13 @@ export const grpcError = (status: keyof typeof codes, details: string): Error =>
 const abortSignal = new AsyncLocalStorage<AbortSignal>()
 
 /** A long poll: waits until `read` gives a value. With `skip`, the clock jumps from timer to timer meanwhile. */
-export const poll = <A>(server: MemoryServer, skip: boolean, read: () => A | undefined): Promise<A> =>
+export const poll = <A>(timeline: Timeline, skip: boolean, read: () => A | undefined): Promise<A> =>
   new Promise((resolve, reject) => {
     const signal = abortSignal.getStore()
-    const stopSkipping = skip ? server.timeline.skip() : undefined
+    const stopSkipping = skip ? timeline.skip() : undefined
     const stop = (): void => {
       stopSkipping?.()
-      server.listeners.delete(check)
+      timeline.listeners.delete(check)
       signal?.removeEventListener("abort", check)
     }
     const check = (): void => {
@@ -31,9 +40,15 @@ export const poll = <A>(server: MemoryServer, skip: boolean, read: () => A | und
       if (value === undefined) reject(grpcError("CANCELLED", "Cancelled on client"))
       else resolve(value)
     }
-    server.listeners.add(check)
+    timeline.listeners.add(check)
     signal?.addEventListener("abort", check)
     check()
+  })
+
+/** Does a request's work in its turn. The answer waits for the workflow task that the request leads to. */
+export const serve = <A>(timeline: Timeline, work: () => A | Promise<A>): Promise<A> =>
+  timeline.job(work).then((answer) => timeline.job(() => answer), (error) => {
+    throw error instanceof Refusal ? grpcError("INVALID_ARGUMENT", error.message) : error
   })
 
 /** The answer to a request that only a server can serve. */

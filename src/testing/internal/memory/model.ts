@@ -1,55 +1,62 @@
-import {
-  type Headers,
-  type RetryPolicy,
-  type RetryState,
-  type SearchAttributePair,
-  TypedSearchAttributes
-} from "@temporalio/common"
-import type { Outcome } from "../../../workflow/internal/outcome.ts"
-import type { Run } from "./run.ts"
+import type { Payload, ProtoFailure, RetryState } from "@temporalio/common"
+import { optionalTsToMs } from "@temporalio/common/lib/time"
+import type { coresdk, google, temporal } from "@temporalio/proto"
 
-/** What a run is started with. Times are milliseconds. */
+/** Something for a run's code to take in, as the SDK's core would hand it over. */
+export type Job = coresdk.workflow_activation.IWorkflowActivationJob
+
+/** Something that a run's code asks for. */
+export type Command = coresdk.workflow_commands.WorkflowCommand
+
+/** Headers, a memo or search attributes. */
+export type Fields = Record<string, Payload>
+
+/** Names a run. */
+export interface Execution {
+  readonly workflowId: string
+  readonly runId: string
+}
+
+/** What a run is started with. Payloads are as the codecs left them, and times are milliseconds. */
 export interface Start {
   readonly workflowId: string
   readonly workflowType: string
   readonly taskQueue: string
-  readonly args: Array<unknown>
-  readonly headers: Headers | undefined
-  readonly memo: Record<string, unknown> | undefined
-  readonly searchAttributes: TypedSearchAttributes
+  readonly input: Array<Payload>
+  readonly headers: Fields
+  readonly memo: Fields
+  readonly searchAttributes: Fields
   readonly runTimeout: number | undefined
   readonly executionTimeout: number | undefined
   readonly taskTimeout: number | undefined
-  readonly retry: RetryPolicy | undefined
+  readonly retry: temporal.api.common.v1.IRetryPolicy | null
+  readonly priority: temporal.api.common.v1.IPriority | null
   readonly cronSchedule?: string | undefined
   readonly delay?: number | undefined
-  readonly parent?: Run | undefined
-  /** The run that this one continues or retries. */
-  readonly previous?: Run | undefined
   readonly attempt?: number | undefined
 }
 
 /** How a run closed, by the server's name for its status. */
 export type Ending =
-  | { readonly status: "COMPLETED"; readonly result: unknown }
-  | { readonly status: "FAILED"; readonly failure: Error; readonly retryState?: RetryState }
+  | { readonly status: "COMPLETED"; readonly result: Payload | null }
+  | { readonly status: "FAILED"; readonly failure: ProtoFailure; readonly retryState?: RetryState }
   | { readonly status: "TERMINATED"; readonly reason: string }
   | { readonly status: "CANCELED" | "TIMED_OUT" | "CONTINUED_AS_NEW" }
 
 /** A signal, query or update on its way to a run. */
 export interface Letter {
   readonly name: string
-  readonly args: Array<unknown>
-  readonly headers: Headers | undefined
+  readonly input: Array<Payload>
+  readonly headers: Fields
 }
 
 /** An update that a run has been sent. */
 export interface Update {
+  readonly name: string
   accepted: boolean
-  outcome: Outcome | undefined
+  outcome: temporal.api.update.v1.IOutcome | undefined
 }
 
-/** Search attributes from either form that the SDK's options take. */
-export const attributesFrom = (
-  given: Array<SearchAttributePair> | TypedSearchAttributes | undefined
-): TypedSearchAttributes | undefined => Array.isArray(given) ? new TypedSearchAttributes(given) : given
+/** A duration of the protocol in milliseconds. Zero means that none was given. */
+export const millisOf = (duration: google.protobuf.IDuration | null | undefined): number | undefined =>
+  optionalTsToMs(duration) || undefined

@@ -24,6 +24,8 @@ export class Timeline {
   readonly clock: TestClock
   /** Each tells whether some work is under way that the clock should wait for. */
   readonly holds: Set<() => boolean> = new Set()
+  /** Each is called after every job. */
+  readonly listeners: Set<() => void> = new Set()
 
   private readonly inner: TestClock
   /** By time, and then by age. */
@@ -62,6 +64,7 @@ export class Timeline {
     const result = this.lastJob.then(work)
     this.lastJob = result.catch(() => {}).then(() => {
       this.jobs--
+      for (const listener of this.listeners) listener()
       this.changed()
     })
     return result
@@ -134,6 +137,10 @@ export class Timeline {
   private async step(time: number): Promise<void> {
     await Effect.runPromise(this.inner.setTime(time))
     // One at a time, so that what one timer does can still cancel the next.
+    await this.job(() => this.fireFirst(time))
+  }
+
+  private fireFirst(time: number): void {
     if ((this.timers[0]?.at ?? Infinity) <= time) this.timers.shift()!.fire()
   }
 

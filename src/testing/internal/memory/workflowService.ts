@@ -1,20 +1,18 @@
 import {
   decodeWorkflowIdConflictPolicy,
   decodeWorkflowIdReusePolicy,
-  decompileRetryPolicy,
-  encodeRetryState,
   type WorkflowIdConflictPolicy
 } from "@temporalio/common"
-import {
-  decodeTypedSearchAttributes,
-  encodeUnifiedSearchAttributes
-} from "@temporalio/common/internal/internal-workflow"
-import { msToTs, optionalTsToMs } from "@temporalio/common/lib/time"
+import { msToTs } from "@temporalio/common/lib/time"
 import proto, { type temporal } from "@temporalio/proto"
-import { grpcError, poll, unsupported } from "./connection.ts"
-import type { Letter, Update } from "./model.ts"
-import { Run } from "./run.ts"
+import { messageChain } from "../../../contract/internal/failures.ts"
+import { grpcError, poll, serve, unsupported } from "./connection.ts"
+import { closeEvent, outlinePage } from "./history.ts"
+import { serverLimits } from "./limits.ts"
+import { type Letter, millisOf, type Start, type Update } from "./model.ts"
+import type { Run } from "./run.ts"
 import type { MemoryServer } from "./server.ts"
+import type { WorkflowTasks } from "./workflowTasks.ts"
 
 type Execution = temporal.api.common.v1.IWorkflowExecution | null | undefined
 type StartRequest = temporal.api.workflowservice.v1.IStartWorkflowExecutionRequest
@@ -23,9 +21,32 @@ type UpdateRequest = temporal.api.workflowservice.v1.IUpdateWorkflowExecutionReq
 const { enums: { v1: enums }, workflowservice: { v1: messages } } = proto.temporal.api
 const Stage = enums.UpdateWorkflowExecutionLifecycleStage
 
+const startOf = (request: StartRequest): Start => ({
+  workflowId: request.workflowId ?? "",
+  workflowType: request.workflowType?.name ?? "",
+  taskQueue: request.taskQueue?.name ?? "",
+  input: request.input?.payloads ?? [],
+  headers: request.header?.fields ?? {},
+  memo: request.memo?.fields ?? {},
+  searchAttributes: request.searchAttributes?.indexedFields ?? {},
+  runTimeout: millisOf(request.workflowRunTimeout),
+  executionTimeout: millisOf(request.workflowExecutionTimeout),
+  taskTimeout: millisOf(request.workflowTaskTimeout),
+  delay: millisOf(request.workflowStartDelay),
+  retry: request.retryPolicy ?? null,
+  priority: request.priority ?? null,
+  cronSchedule: request.cronSchedule ?? undefined
+})
+
+const statusOf = ({ ending }: Run): temporal.api.enums.v1.WorkflowExecutionStatus =>
+  enums.WorkflowExecutionStatus[`WORKFLOW_EXECUTION_STATUS_${ending?.status ?? "RUNNING"}`]
+
+const waitsForEnd = ({ waitPolicy }: UpdateRequest): boolean =>
+  waitPolicy?.lifecycleStage === Stage.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_COMPLETED
+
 /** The requests about workflows that the SDK's client sends, answered in memory. */
-export const workflowMethods = (server: MemoryServer): object => {
-  const { timeline, wire } = server
+export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => WorkflowTasks): object => {
+  const { limits, timeline, workflowQueues } = server.world
 
   const find = (execution: Execution): Run => {
     const run = server.find(execution)
@@ -36,138 +57,137 @@ export const workflowMethods = (server: MemoryServer): object => {
     if (run.ending !== undefined) throw grpcError("NOT_FOUND", "workflow execution already completed")
     return run
   }
-  const letter = async (
+  const letter = (
+    kind: "signal" | "query" | "update",
     name: string | null | undefined,
     args: StartRequest["input"],
     header: StartRequest["header"]
-  ): Promise<Letter> => ({ name: name ?? "", args: await wire.decode(args), headers: await wire.decodeHeaders(header) })
+  ): Letter => {
+    const made = { name: name ?? "", input: args?.payloads ?? [], headers: header?.fields ?? {} }
+    limits.letter(kind, made)
+    return made
+  }
 
-  const start = async (request: StartRequest, conflict?: WorkflowIdConflictPolicy): Promise<Run> => {
-    const { args, headers, name } = await letter(request.workflowType?.name, request.input, request.header)
+  const start = (request: StartRequest, conflict?: WorkflowIdConflictPolicy): Run => {
+    const wanted = startOf(request)
+    limits.start(wanted)
     const run = server.start(
-      {
-        workflowId: request.workflowId!,
-        workflowType: name,
-        taskQueue: request.taskQueue!.name!,
-        args,
-        headers,
-        memo: await wire.decodeMemo(request.memo),
-        searchAttributes: decodeTypedSearchAttributes(request.searchAttributes?.indexedFields),
-        runTimeout: optionalTsToMs(request.workflowRunTimeout),
-        executionTimeout: optionalTsToMs(request.workflowExecutionTimeout),
-        taskTimeout: optionalTsToMs(request.workflowTaskTimeout),
-        delay: optionalTsToMs(request.workflowStartDelay),
-        retry: decompileRetryPolicy(request.retryPolicy),
-        cronSchedule: request.cronSchedule ?? undefined
-      },
+      wanted,
+      {},
       decodeWorkflowIdReusePolicy(request.workflowIdReusePolicy),
       decodeWorkflowIdConflictPolicy(request.workflowIdConflictPolicy) ?? conflict
     )
-    if (run instanceof Run) return run
-    throw grpcError("ALREADY_EXISTS", run.message)
+    if (run === undefined) throw grpcError("ALREADY_EXISTS", "Workflow execution already started")
+    return run
   }
 
-  const sendUpdate = async (run: Run, { request }: UpdateRequest): Promise<Update> => {
+  const sendUpdate = (run: Run, { request }: UpdateRequest): readonly [Run, Update] => {
     const { args, header, name } = request!.input!
     const updateId = request!.meta!.updateId!
     const known = run.updates.get(updateId)
-    return known?.accepted ? known : open(run).update(await letter(name, args, header), updateId)
+    if (known?.accepted) return [run, known]
+    const counted = [...open(run).updates.values()].filter((update) => update.accepted || !update.outcome)
+    if (counted.length >= serverLimits.updates) {
+      const message = `The run has had its limit of ${serverLimits.updates} updates. Use ZWorkflow.rollOver`
+      throw grpcError("FAILED_PRECONDITION", message)
+    }
+    return [run, run.update(letter("update", name, args, header), updateId)]
   }
 
-  const updateResponse = async (run: Run, update: Update, toEnd: boolean): Promise<object> => {
+  /** A server refuses an update beyond its limit of those in flight, and the client tries again for some seconds. */
+  const admitUpdate = async (
+    execution: Execution,
+    send: () => readonly [Run, Update]
+  ): Promise<readonly [Run, Update]> => {
+    const isFull = (): boolean =>
+      [...server.find(execution)?.updates.values() ?? []].filter(({ outcome }) => !outcome).length >=
+      serverLimits.updatesInFlight
+    for (const giveUp = timeline.now + 10_000;;) {
+      const sent = await serve(timeline, () => isFull() ? undefined : send())
+      if (sent !== undefined) return sent
+      if (timeline.now >= giveUp) {
+        const message = `The run has its limit of ${serverLimits.updatesInFlight} updates in flight`
+        throw grpcError("RESOURCE_EXHAUSTED", message)
+      }
+      const stop = timeline.after(giveUp - timeline.now, () => {})
+      await poll(timeline, true, () => !isFull() || timeline.now >= giveUp || undefined).finally(stop)
+    }
+  }
+
+  const updateResponse = async ([run, update]: readonly [Run, Update], toEnd: boolean): Promise<object> => {
     const { outcome } = await poll(
-      server,
+      timeline,
       toEnd,
       () => update.outcome || (update.accepted && !toEnd) ? update : undefined
     )
     return {
-      updateRef: { workflowExecution: { workflowId: run.start.workflowId, runId: run.runId } },
+      updateRef: { workflowExecution: run.execution },
       stage: outcome === undefined
         ? Stage.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_ACCEPTED
         : Stage.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_COMPLETED,
-      outcome: outcome && (outcome._tag === "Success"
-        ? { success: await wire.encode([outcome.success]) }
-        : { failure: await wire.encodeError(outcome.failure) })
+      outcome
     }
   }
-  const waitsForEnd = ({ waitPolicy }: UpdateRequest): boolean =>
-    waitPolicy?.lifecycleStage === Stage.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_COMPLETED
-
-  const closeEvent = async ({ ending, next }: Run): Promise<temporal.api.history.v1.IHistoryEvent> => {
-    const newExecutionRunId = next?.runId ?? null
-    switch (ending!.status) {
-      case "COMPLETED":
-        return { workflowExecutionCompletedEventAttributes: { result: await wire.encode([ending!.result]) } }
-      case "FAILED": {
-        const failure = await wire.encodeError(ending!.failure)
-        const retryState = encodeRetryState(ending!.retryState) ?? null
-        return { workflowExecutionFailedEventAttributes: { failure, retryState, newExecutionRunId } }
-      }
-      case "TERMINATED":
-        return { workflowExecutionTerminatedEventAttributes: { reason: ending!.reason } }
-      case "CANCELED":
-        return { workflowExecutionCanceledEventAttributes: {} }
-      case "TIMED_OUT":
-        return { workflowExecutionTimedOutEventAttributes: { newExecutionRunId } }
-      case "CONTINUED_AS_NEW":
-        return { workflowExecutionContinuedAsNewEventAttributes: { newExecutionRunId } }
-    }
-  }
-  const statusOf = ({ ending }: Run): temporal.api.enums.v1.WorkflowExecutionStatus =>
-    enums.WorkflowExecutionStatus[`WORKFLOW_EXECUTION_STATUS_${ending?.status ?? "RUNNING"}`]
 
   return {
     getSystemInfo: async () => ({}),
     startWorkflowExecution: (request: StartRequest) =>
-      timeline.job(async () => ({ runId: (await start(request)).runId })),
+      serve(timeline, () => ({ runId: start(request).execution.runId })),
     signalWithStartWorkflowExecution: (
       request: temporal.api.workflowservice.v1.ISignalWithStartWorkflowExecutionRequest
     ) =>
-      timeline.job(async () => {
-        const signal = await letter(request.signalName, request.signalInput, request.header)
-        const run = await start(request, "USE_EXISTING")
+      serve(timeline, () => {
+        const signal = letter("signal", request.signalName, request.signalInput, request.header)
+        const run = start(request, "USE_EXISTING")
         run.signal(signal)
-        return { runId: run.runId }
+        return { runId: run.execution.runId }
       }),
     signalWorkflowExecution: (request: temporal.api.workflowservice.v1.ISignalWorkflowExecutionRequest) =>
-      timeline.job(async () => {
-        const signal = await letter(request.signalName, request.input, request.header)
+      serve(timeline, () => {
+        const signal = letter("signal", request.signalName, request.input, request.header)
         open(find(request.workflowExecution)).signal(signal)
         return {}
       }),
     queryWorkflow: async (request: temporal.api.workflowservice.v1.IQueryWorkflowRequest) => {
       const { header, queryArgs, queryType } = request.query!
-      const query = await letter(queryType, queryArgs, header)
-      const run = await timeline.job(() => find(request.execution))
+      const [run, query] = await serve(
+        timeline,
+        () => [find(request.execution), letter("query", queryType, queryArgs, header)] as const
+      )
       const { QUERY_REJECT_CONDITION_NOT_COMPLETED_CLEANLY: unclean, QUERY_REJECT_CONDITION_NOT_OPEN: closed } =
         enums.QueryRejectCondition
       const condition = run.ending && request.queryRejectCondition
       if (condition === closed || (condition === unclean && run.ending?.status !== "COMPLETED")) {
         return { queryRejected: { status: statusOf(run) } }
       }
-      await poll(server, false, () => run.host ?? run.ending)
-      const answer = run.host?.query(query)
-      if (answer?._tag === "Success") return { queryResult: await wire.encode([answer.success]) }
-      throw grpcError("INVALID_ARGUMENT", answer?.failure.message ?? "The workflow closed before its first task")
+      const tasks = tasksOf(run)
+      const worker = await poll(
+        timeline,
+        false,
+        () => tasks.begun ? workflowQueues.workerFor(run.start.taskQueue) : run.ending && null
+      )
+      if (worker === null) throw grpcError("INVALID_ARGUMENT", "The workflow closed before its first task")
+      const { failed, succeeded } = await timeline.job(() => tasks.query(worker, query)).catch((error) => {
+        throw grpcError("INVALID_ARGUMENT", messageChain(error))
+      })
+      if (failed) throw grpcError("INVALID_ARGUMENT", failed.message ?? "")
+      await serve(timeline, () => limits.payloads(`The result of query "${query.name}"`, [succeeded?.response]))
+      return { queryResult: { payloads: [succeeded?.response] } }
     },
     updateWorkflowExecution: async (request: UpdateRequest) => {
-      const [run, update] = await timeline.job(async () => {
-        const run = find(request.workflowExecution)
-        return [run, await sendUpdate(run, request)] as const
-      })
-      return updateResponse(run, update, waitsForEnd(request))
+      const { workflowExecution } = request
+      const sent = await admitUpdate(workflowExecution, () => sendUpdate(find(workflowExecution), request))
+      return updateResponse(sent, waitsForEnd(request))
     },
     executeMultiOperation: async ({ operations }: temporal.api.workflowservice.v1.IExecuteMultiOperationRequest) => {
       const request = operations![1]!.updateWorkflow!
-      const [run, update] = await timeline.job(async () => {
+      const sent = await admitUpdate(request.workflowExecution, () => {
         const latest = server.find(request.workflowExecution)
-        const run = latest?.updates.get(request.request!.meta!.updateId!)?.accepted
-          ? latest
-          : await start(operations![0]!.startWorkflow!)
-        return [run, await sendUpdate(run, request)] as const
+        const isKnown = latest?.updates.get(request.request!.meta!.updateId!)?.accepted
+        return sendUpdate(isKnown ? latest! : start(operations![0]!.startWorkflow!), request)
       })
-      const updateWorkflow = await updateResponse(run, update, waitsForEnd(request))
-      return { responses: [{ startWorkflow: { runId: run.runId } }, { updateWorkflow }] }
+      const updateWorkflow = await updateResponse(sent, waitsForEnd(request))
+      return { responses: [{ startWorkflow: { runId: sent[0].execution.runId } }, { updateWorkflow }] }
     },
     pollWorkflowExecutionUpdate: async (
       { updateRef }: temporal.api.workflowservice.v1.IPollWorkflowExecutionUpdateRequest
@@ -175,47 +195,50 @@ export const workflowMethods = (server: MemoryServer): object => {
       const run = find(updateRef?.workflowExecution)
       const update = run.updates.get(updateRef?.updateId ?? "")
       if (update === undefined) throw grpcError("NOT_FOUND", `update "${updateRef?.updateId}" not found`)
-      return updateResponse(run, update, true)
+      return updateResponse([run, update], true)
     },
     getWorkflowExecutionHistory: async (
       request: temporal.api.workflowservice.v1.IGetWorkflowExecutionHistoryRequest
     ) => {
-      if (request.historyEventFilterType !== enums.HistoryEventFilterType.HISTORY_EVENT_FILTER_TYPE_CLOSE_EVENT) {
-        throw unsupported("histories")
-      }
+      if (!request.waitNewEvent) throw unsupported("histories")
       const run = await timeline.job(() => find(request.execution))
-      await poll(server, true, () => run.ending)
-      return { history: { events: [await closeEvent(run)] } }
+      if (request.historyEventFilterType !== enums.HistoryEventFilterType.HISTORY_EVENT_FILTER_TYPE_CLOSE_EVENT) {
+        return poll(timeline, true, () => outlinePage(run, request.nextPageToken))
+      }
+      await poll(timeline, true, () => run.ending)
+      return { history: { events: [closeEvent(run)] } }
     },
-    requestCancelWorkflowExecution: (
-      request: temporal.api.workflowservice.v1.IRequestCancelWorkflowExecutionRequest
-    ) =>
-      timeline.job(() => {
-        find(request.workflowExecution).cancel()
+    requestCancelWorkflowExecution: (request: temporal.api.workflowservice.v1.IRequestCancelWorkflowExecutionRequest) =>
+      serve(timeline, () => {
+        const run = find(request.workflowExecution)
+        run.tell("the test cancelled the run")
+        run.cancel()
         return {}
       }),
     terminateWorkflowExecution: (request: temporal.api.workflowservice.v1.ITerminateWorkflowExecutionRequest) =>
-      timeline.job(() => {
+      serve(timeline, () => {
         open(find(request.workflowExecution)).terminate(request.reason ?? "")
         return {}
       }),
     describeWorkflowExecution: (request: temporal.api.workflowservice.v1.IDescribeWorkflowExecutionRequest) =>
-      timeline.job(async () => {
+      serve(timeline, () => {
         const run = find(request.execution)
-        const { closedAt, runId, start: { delay = 0, parent, taskQueue, workflowId, workflowType }, startedAt } = run
+        const { closedAt, start: { delay = 0, taskQueue, workflowType }, startedAt } = run
         return messages.DescribeWorkflowExecutionResponse.fromObject({
           workflowExecutionInfo: {
-            execution: { workflowId, runId },
+            execution: run.execution,
             type: { name: workflowType },
             taskQueue,
             status: statusOf(run),
             historyLength: run.historyLength,
+            historySizeBytes: run.historySize,
             startTime: msToTs(startedAt),
             executionTime: msToTs(startedAt + delay),
             closeTime: closedAt === undefined ? undefined : msToTs(closedAt),
-            memo: await wire.encodeMemo(run.memo),
-            searchAttributes: { indexedFields: encodeUnifiedSearchAttributes(undefined, run.searchAttributes) },
-            parentExecution: parent && { workflowId: parent.start.workflowId, runId: parent.runId }
+            memo: { fields: run.memo },
+            searchAttributes: { indexedFields: run.searchAttributes },
+            parentExecution: run.origin.parent?.execution,
+            firstRunId: run.first.execution.runId
           }
         })
       })

@@ -1,0 +1,56 @@
+import { parseWorkflowCode } from "@temporalio/worker/internal"
+import type { Workflow, WorkflowCreateOptions } from "@temporalio/worker/lib/workflow/interface"
+import { ReusableVMWorkflowCreator } from "@temporalio/worker/lib/workflow/reusable-vm"
+import { url as inspectorUrl } from "node:inspector"
+import { SourceMap } from "node:module"
+import { type Context, runInContext, Script } from "node:vm"
+
+/** As in a worker: code that does not yield for so long fails its task. */
+const deadlockMillis = 5000
+
+/** Formats the sandbox's stacks with the user's files, and without the frames of whoever called into it. */
+const stacksFor = ({ filename, sourceMap }: ReturnType<typeof parseWorkflowCode>) => {
+  let map: SourceMap | undefined
+  return (error: unknown, sites: ReadonlyArray<NodeJS.CallSite>): string => {
+    map ??= new SourceMap({ ...sourceMap, sourcesContent: [], sourceRoot: "" })
+    const frames = sites.slice(0, sites.findLastIndex((site) => site.getFileName() === filename) + 1).map((site) => {
+      const entry = site.getFileName() === filename &&
+        map!.findEntry(site.getLineNumber()! - 1, site.getColumnNumber()! - 1)
+      if (!entry || !("originalSource" in entry)) return String(site)
+      const place = `${entry.originalSource}:${entry.originalLine + 1}:${entry.originalColumn + 1}`
+      return site.getFunctionName() ? `${site.getFunctionName()} (${place})` : place
+    })
+    return [String(error), ...frames].join("\n    at ")
+  }
+}
+
+/** Makes runs. */
+export interface Sandbox {
+  create(options: WorkflowCreateOptions): Promise<Workflow>
+  destroy(): Promise<void>
+}
+
+/**
+ * The SDK's own sandbox for a bundle, on this thread. A worker gives it a thread of its own, and there takes over
+ * stacks, promise hooks and unhandled rejections, all of which belong to the test here.
+ */
+export const bundledSandbox = (code: string): Sandbox => {
+  const bundle = parseWorkflowCode(code)
+  class Creator extends ReusableVMWorkflowCreator {
+    protected override injectGlobals(context: Context): void {
+      super.injectGlobals(context)
+      runInContext("Error", context).prepareStackTrace = stacksFor(bundle)
+    }
+  }
+  const script = new Script(bundle.code, { filename: bundle.filename })
+  const timeout = inspectorUrl() === undefined ? deadlockMillis : 2 ** 31 - 1
+  const flag = "unhandledRejectionHandlerHasBeenSet"
+  const before: unknown = Reflect.get(ReusableVMWorkflowCreator, flag)
+  Reflect.set(ReusableVMWorkflowCreator, flag, true)
+  try {
+    const creator = new Creator(script, bundle, timeout, new Set())
+    return { create: (options) => creator.createWorkflow(options), destroy: () => creator.destroy() }
+  } finally {
+    Reflect.set(ReusableVMWorkflowCreator, flag, before)
+  }
+}

@@ -1,0 +1,151 @@
+import type { LoadedDataConverter } from "@temporalio/common"
+import { msToTs } from "@temporalio/common/lib/time"
+import proto, { type coresdk, type temporal } from "@temporalio/proto"
+import type { WorkflowCodecRunner } from "@temporalio/worker/lib/workflow-codec-runner"
+import type { Workflow } from "@temporalio/worker/lib/workflow/interface"
+import type { Command, Execution, Job } from "../model.ts"
+import type { Sandbox } from "./bundled.ts"
+import { createOptions } from "./info.ts"
+import { asRecorded, difference } from "./replay.ts"
+import type { WorkflowWorker } from "./worker.ts"
+
+const { WorkflowActivation: Activation } = proto.coresdk.workflow_activation
+const { WorkflowActivationCompletion: Completion } = proto.coresdk.workflow_completion
+
+/** What a task tells the code of its run. */
+export interface Moment {
+  readonly time: number
+  readonly historyLength: number
+  readonly historySize: number
+  /** Why the server suggests continuing as new, if it does. */
+  readonly reasons: ReadonlyArray<temporal.api.enums.v1.SuggestContinueAsNewReason>
+}
+
+/** What an activation gives. */
+export interface Answer {
+  /** As the codecs have left them. */
+  readonly commands: Array<Command>
+  /** As the code gave them. */
+  readonly plain: Array<Command>
+  /** What goes to the server. */
+  readonly bytes: number
+}
+
+interface Loaded {
+  readonly worker: WorkflowWorker
+  readonly codecs: WorkflowCodecRunner | undefined
+  workflow?: Workflow
+}
+
+const stateRemedy = "The run's state has come from outside its history: look for a query or a validator that changes " +
+  "state, and for a variable that runs share"
+
+/** The decoder makes each command with its class. */
+const commandsIn = (bytes: Uint8Array): Array<Command> =>
+  (Completion.decode(bytes).successful?.commands ?? []) as Array<Command>
+
+/** One run's code on a worker. It keeps a record, from which any worker can take the run up again. */
+export class Instance {
+  private readonly execution: Execution
+  private readonly taskQueue: string
+  private readonly converter: LoadedDataConverter
+  private readonly record: Array<ReturnType<typeof asRecorded> & { moment: Moment; sandbox: Sandbox }> = []
+  private loaded: Loaded | undefined
+
+  constructor(execution: Execution, taskQueue: string, converter: LoadedDataConverter) {
+    this.execution = execution
+    this.taskQueue = taskQueue
+    this.converter = converter
+  }
+
+  /** Runs the code until it has taken in some jobs. Rejects with what fails the task. */
+  async activate(worker: WorkflowWorker, moment: Moment, jobs: Array<Job>): Promise<Answer> {
+    const answer = await this.step(await this.load(worker), moment, jobs, false)
+    const recorded = asRecorded(jobs, answer.plain)
+    if (recorded.jobs.length > 0) this.record.push({ ...recorded, moment, sandbox: worker.sandbox })
+    return answer
+  }
+
+  /** Puts a query to the code, which leaves no record. */
+  async query(worker: WorkflowWorker, job: Job): Promise<Answer> {
+    return this.step(await this.load(worker), this.record.at(-1)!.moment, [job], false)
+  }
+
+  /** Drops the run from its worker. */
+  readonly evict = async (): Promise<void> => {
+    const { loaded } = this
+    this.loaded = undefined
+    loaded?.worker.cached.delete(this.evict)
+    await loaded?.workflow?.dispose()
+  }
+
+  /** Puts the run on a worker, by a replay if it has been elsewhere. Rejects if that issues other commands. */
+  async load(worker: WorkflowWorker): Promise<Loaded> {
+    if (this.loaded?.worker === worker) return this.loaded
+    await this.evict()
+    const loaded: Loaded = this.loaded = { worker, codecs: await this.codecRunner() }
+    worker.cached.add(this.evict)
+    for (const { commands, jobs, moment, sandbox } of this.record) {
+      const sameCode = sandbox === worker.sandbox
+      const problem = difference(commands, (await this.step(loaded, moment, jobs, true)).plain, sameCode)
+      if (problem === undefined) continue
+      await this.evict()
+      const what = `The run does not replay: at event ${moment.historyLength} ${problem}`
+      throw new Error(sameCode ? `${what}. ${stateRemedy}` : `[TMPRL1100] ${what}`)
+    }
+    return loaded
+  }
+
+  private async codecRunner(): Promise<WorkflowCodecRunner | undefined> {
+    const { payloadCodecs } = this.converter
+    if (payloadCodecs.length === 0) return undefined
+    const { WorkflowCodecRunner } = await import("@temporalio/worker/lib/workflow-codec-runner")
+    const context = { type: "workflow", namespace: "default", workflowId: this.execution.workflowId } as const
+    return new WorkflowCodecRunner(payloadCodecs, context, true)
+  }
+
+  private async step(loaded: Loaded, moment: Moment, jobs: Array<Job>, isReplaying: boolean): Promise<Answer> {
+    const { codecs, worker } = loaded
+    const sent = Activation.fromObject({
+      runId: this.execution.runId,
+      timestamp: msToTs(moment.time),
+      historyLength: moment.historyLength,
+      historySizeBytes: moment.historySize,
+      continueAsNewSuggested: moment.reasons.length > 0,
+      suggestContinueAsNewReasons: moment.reasons,
+      isReplaying,
+      jobs
+    })
+    // Codecs work in place, so they get a copy.
+    const activation = codecs
+      ? await codecs.decodeActivation(Activation.decode(Activation.encode(sent).finish()))
+      : sent
+    const workflow = loaded.workflow ??= await this.create(worker, sent)
+    const completion = await workflow.activate(activation)
+    for (const call of await workflow.getAndResetSinkCalls()) await worker.sink(call)
+    if (completion.failed) {
+      const { failureConverter, payloadConverter } = this.converter
+      throw failureConverter.failureToError(completion.failed.failure!, payloadConverter)
+    }
+    const bytes = Completion.encode(completion).finish()
+    const plain = commandsIn(bytes)
+    const encoded = codecs ? Completion.encode(await codecs.encodeCompletion(Completion.decode(bytes))).finish() : bytes
+    const commands = codecs ? commandsIn(encoded) : plain
+    // A local activity's input stays in the worker.
+    const kept = commands.flatMap((one) => one.scheduleLocalActivity?.arguments ?? [])
+    return { commands, plain, bytes: kept.reduce((sum, { data }) => sum - (data?.length ?? 0), encoded.length) }
+  }
+
+  private async create(
+    worker: WorkflowWorker,
+    activation: coresdk.workflow_activation.WorkflowActivation
+  ): Promise<Workflow> {
+    const workflow = await worker.sandbox.create(createOptions(activation, this.taskQueue, worker)).catch((error) => {
+      // An error of the sandbox's is no instance of this realm's `Error`.
+      throw error instanceof Error ? error : Object.assign(new Error(error.message), { stack: error.stack })
+    })
+    // The SDK takes these for a whole sandbox, which here serves many workers.
+    Reflect.get(workflow, "activator").registeredActivityNames = worker.localActivities(this.taskQueue)
+    return workflow
+  }
+}

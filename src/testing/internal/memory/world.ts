@@ -1,0 +1,22 @@
+import type { Defects } from "../defects.ts"
+import type { Wire } from "../wire.ts"
+import type { ActivityWorker } from "./activityWorker.ts"
+import type { Faults } from "./faults.ts"
+import type { Limits } from "./limits.ts"
+import type { WorkflowWorker } from "./sandbox/index.ts"
+import type { TaskQueues } from "./taskQueues.ts"
+import type { Timeline } from "./timeline.ts"
+
+/** What all parts of the in-memory server share. */
+export interface World {
+  readonly timeline: Timeline
+  readonly wire: Wire
+  readonly limits: Limits
+  readonly faults: Faults
+  readonly workflowQueues: TaskQueues<WorkflowWorker>
+  readonly activityQueues: TaskQueues<ActivityWorker>
+  readonly reportDefect: Defects["report"]
+  /** A new UUID. A simulation's come from its seed. */
+  newId(): string
+  warn(message: string, annotations: Record<string, unknown>): void
+}
