@@ -1,4 +1,5 @@
 export * from "./ActivityInterface.ts"
+export * from "./BinaryPayload.ts"
 export * from "./Call.ts"
 export * from "./ClientErrors.ts"
 export * from "./ConnectionError.ts"

@@ -8,7 +8,7 @@ import * as Schema from "effect/Schema"
 import { randomUUID } from "node:crypto"
 import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
 import { ZWorkflowStub } from "../../client/ZWorkflowStub.ts"
-import { encodeResult, orThrow } from "../../contract/internal/codec.ts"
+import { encode, encodeResult, orThrow } from "../../contract/internal/codec.ts"
 import { encodeError } from "../../contract/internal/failures.ts"
 import type { Method } from "../../contract/Method.ts"
 import { workflowInterface } from "../../contract/WorkflowInterface.ts"
@@ -104,7 +104,7 @@ export const run = Command.make(
             : error
         }
       )
-      const json = orThrow(encodeResult(entry, result))
+      const json = orThrow(entry.success ? encode(entry.success, result) : encodeResult(entry, result))
       if (json !== undefined) yield* Console.log(JSON.stringify(json, undefined, 2))
     }).pipe(
       Effect.provide(Layer.provideMerge(ZWorkflowClient.layer, connection(project, target))),

@@ -3,7 +3,8 @@ import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import type { Method } from "../Method.ts"
 import { millis } from "./chain.ts"
-import { decode, encode, shorten } from "./codec.ts"
+import { type Consent, decode, encode, shorten } from "./codec.ts"
+import { deriveExactly } from "./exactIntegers.ts"
 import { tooLargeMessage } from "./payloadSize.ts"
 
 /** The key under which a library error gives the SDK failure that a run fails with. */
@@ -60,14 +61,14 @@ export const encodeError = (method: Method, error: unknown): ApplicationFailure 
 }
 
 /** The declared error that a failure stands for. Other SDKs need not repeat the tag and the message in the detail. */
-export const decodeError = (method: Method, failure: unknown): Option.Option<unknown> => {
+export const decodeError = (method: Method, failure: unknown, consent?: Consent): Option.Option<unknown> => {
   if (!(failure instanceof ApplicationFailure)) return Option.none()
-  const detail = failure.details?.[0]
-  const json = Predicate.hasProperty(detail, "_tag")
-    ? detail
-    : { _tag: failure.type, message: failure.message, ...(Predicate.isObject(detail) ? detail : {}) }
+  const json = deriveExactly(failure.details?.[0], (detail) =>
+    Predicate.hasProperty(detail, "_tag")
+      ? detail
+      : { _tag: failure.type, message: failure.message, ...(Predicate.isObject(detail) ? detail : {}) })
   for (const schema of [method.error, method.retryable]) {
-    const decoded = schema && decode(schema, json)
+    const decoded = schema && decode(schema, json, consent)
     if (decoded?._tag === "Success" && decoded.success._tag === failure.type) return Option.some(decoded.success)
   }
   return Option.none()

@@ -1,14 +1,14 @@
 import { ActivityFailure, ApplicationFailure, ChildWorkflowFailure, type TemporalFailure } from "@temporalio/common"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { decodeResult, encodeArgs, orThrow } from "../../contract/internal/codec.ts"
+import { type Consent, decodeResult, encodeArgs, orThrow, otherSdksPatch } from "../../contract/internal/codec.ts"
 import { classify, decodeError, invalidInput, messageChain } from "../../contract/internal/failures.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import { ExternalWorkflowError } from "../../contract/WorkflowErrors.ts"
-import { type Outgoing, type Runtime, type Target, withRuntime } from "./runtime.ts"
+import { fromRuntime, type Outgoing, type Runtime, type Target, withRuntime } from "./runtime.ts"
 
 /** Encodes a call, and hands it to the runtime. */
 export const send = <Options, A>(
@@ -23,19 +23,23 @@ export const send = <Options, A>(
       : issue(runtime, { name: call.name, args: args.success, options, headers: outgoingHeaders(fiber) })
   })
 
+/** A run's consent to read a payload in a way that version 0.1 did not. */
+export const consentOf = (runtime: Runtime): Consent => () => runtime.patched(otherSdksPatch)
+
 /** An activity's or a child's answer in the contract's types. A result that does not decode is a defect. */
 export const decoded = <R>(
   method: Method,
   answer: Effect.Effect<unknown, TemporalFailure, R>,
   toError: (failure: TemporalFailure) => unknown
-): Effect.Effect<unknown, unknown, R> =>
+): Effect.Effect<unknown, unknown, R | WorkflowRuntime> =>
   Effect.matchEffect(answer, {
-    onSuccess: (json) => Effect.succeed(orThrow(decodeResult(method, json))),
+    onSuccess: (json) => fromRuntime((runtime) => orThrow(decodeResult(method, json, consentOf(runtime)))),
     onFailure: (failure) => {
       const wrapped = failure instanceof ActivityFailure || failure instanceof ChildWorkflowFailure
-      return Effect.fail(
-        Option.getOrElse(decodeError(method, wrapped ? failure.cause : failure), () => toError(failure))
-      )
+      return withRuntime((runtime) => {
+        const declared = decodeError(method, wrapped ? failure.cause : failure, consentOf(runtime))
+        return Effect.fail(Option.getOrElse(declared, () => toError(failure)))
+      })
     }
   })
 

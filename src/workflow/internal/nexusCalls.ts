@@ -3,14 +3,14 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { toSdk } from "../../contract/internal/chain.ts"
-import { decodeResult, orThrow } from "../../contract/internal/codec.ts"
+import { type Consent, decodeResult, orThrow } from "../../contract/internal/codec.ts"
 import { classify, decodeError, messageChain } from "../../contract/internal/failures.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import { NexusError } from "../../contract/NexusError.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import { nexusFields, type ZNexusOptions } from "../../contract/ZNexusOptions.ts"
-import { send } from "./calls.ts"
-import type { OperationOptions } from "./runtime.ts"
+import { consentOf, send } from "./calls.ts"
+import { type OperationOptions, withRuntime } from "./runtime.ts"
 
 /** An operation that its service has accepted. */
 export interface ZNexusHandle<A, E> {
@@ -43,30 +43,33 @@ const unwrapped = (error: unknown): unknown => {
   return isWrapper && error instanceof Error && error.cause ? unwrapped(error.cause) : error
 }
 
-const toError = ({ method, name, target: { service } }: CallData<NexusTarget>) => (failure: TemporalFailure): unknown =>
-  Option.getOrElse(decodeError(method, unwrapped(failure)), () => {
-    const cause = failure instanceof NexusOperationFailure ? failure.cause : failure
-    const refusal = refusalOf(cause)
-    return new NexusError({
-      service,
-      operation: name,
-      ...refusal === "NOT_FOUND"
-        ? { reason: "NotFound" }
-        : refusal === "BAD_REQUEST"
-        ? { reason: "InvalidInput" }
-        : classify(unwrapped(failure)),
-      message: `The operation "${name}" of "${service}" did not succeed: ${messageChain(cause)}`,
-      cause: failure
+const toError =
+  ({ method, name, target: { service } }: CallData<NexusTarget>, consent: Consent) =>
+  (failure: TemporalFailure): unknown =>
+    Option.getOrElse(decodeError(method, unwrapped(failure), consent), () => {
+      const cause = failure instanceof NexusOperationFailure ? failure.cause : failure
+      const refusal = refusalOf(cause)
+      return new NexusError({
+        service,
+        operation: name,
+        ...refusal === "NOT_FOUND"
+          ? { reason: "NotFound" }
+          : refusal === "BAD_REQUEST"
+          ? { reason: "InvalidInput" }
+          : classify(unwrapped(failure)),
+        message: `The operation "${name}" of "${service}" did not succeed: ${messageChain(cause)}`,
+        cause: failure
+      })
     })
-  })
 
 /** Starts a Nexus operation. */
 export const startOperation = <A, E>(
   call: CallData<NexusTarget>
-): Effect.Effect<ZNexusHandle<A, E>, E | NexusError, WorkflowRuntime> => {
+): Effect.Effect<ZNexusHandle<A, E>, E | NexusError, WorkflowRuntime> => withRuntime((runtime) => {
+  const consent = consentOf(runtime)
   // The method's Schemas decode the result and the errors, and they are where `A` and `E` come from.
-  const onFailure = toError(call) as (failure: TemporalFailure) => E | NexusError
-  const onSuccess = (json: unknown): A => orThrow(decodeResult(call.method, json)) as A
+  const onFailure = toError(call, consent) as (failure: TemporalFailure) => E | NexusError
+  const onSuccess = (json: unknown): A => orThrow(decodeResult(call.method, json, consent)) as A
   const started = Effect.suspend(() =>
     send(
       call,
@@ -84,4 +87,4 @@ export const startOperation = <A, E>(
       result: Effect.mapBoth(result, { onFailure, onSuccess })
     })
   })
-}
+})
