@@ -1,4 +1,10 @@
-import { type DataConverter, ExternalStorage, type PayloadCodec, type StorageDriver } from "@temporalio/common"
+import {
+  type DataConverter,
+  ExternalStorage,
+  type PayloadCodec,
+  type PayloadConverter,
+  type StorageDriver
+} from "@temporalio/common"
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import type { HttpRouter } from "effect/http/HttpRouter"
@@ -6,6 +12,8 @@ import * as Layer from "effect/Layer"
 import type { KeyValueStore } from "effect/persistence/KeyValueStore"
 import * as Redacted from "effect/Redacted"
 import { createSecretKey, type KeyObject } from "node:crypto"
+import { resolve } from "node:path"
+import { fileURLToPath } from "node:url"
 import { configError } from "./internal/connection/index.ts"
 import {
   type CodecServerOptions,
@@ -106,6 +114,32 @@ export const layer = (
   codecs: ReadonlyArray<PayloadCodec>,
   options: { readonly encodeFailures?: boolean | undefined } = {}
 ): Layer.Layer<never> => Layer.succeed(stages.custom, { codecs, encodeFailures: options.encodeFailures ?? false })
+
+/**
+ * Turns values into payloads with an SDK `PayloadConverter` of your own, before any codec. Workflows run it in the
+ * sandbox, so a process that bundles them also needs the `file` that exports it as `payloadConverter`.
+ *
+ * @example
+ * ```ts
+ * import { DefaultPayloadConverter } from "@temporalio/common"
+ * import { ZPayloadCodec } from "ztemporal"
+ *
+ * declare const payloadConverter: DefaultPayloadConverter // what ./converter.ts exports
+ *
+ * export const Converter = ZPayloadCodec.layerConverter(payloadConverter, {
+ *   file: new URL("./converter.ts", import.meta.url)
+ * })
+ * ```
+ */
+export const layerConverter = (
+  converter: PayloadConverter,
+  { file }: { readonly file?: string | URL | undefined } = {}
+): Layer.Layer<never> =>
+  Layer.sync(stages.converter, () => {
+    // Whatever then looks for the file quotes its path.
+    if (file === undefined) return { converter, path: "(ZPayloadCodec.layerConverter was given no file)" }
+    return { converter, path: String(file).startsWith("file:") ? fileURLToPath(String(file)) : resolve(String(file)) }
+  })
 
 /** The provided codecs as the SDK's `DataConverter`, for a plain SDK client or worker. */
 export const dataConverter: Effect.Effect<DataConverter> = currentDataConverter

@@ -129,7 +129,7 @@ const throughEverything = Effect.fnUntraced(function*(codecs) {
 test("with encryption no input, result, header, memo, error message or stack is in history; without it, all are", () =>
   run(function*() {
     const telltales =
-      /secret-(input|tenant|memo|summary|update|signal|cause|defect|scheduled)|payloads\.test\.ts|payloadWorkflows\.ts/g
+      /secret-(input|tenant|memo|summary|update|signal|cause|defect|scheduled)|payloads\.test\.ts|fixtures.workflows\.ts/g
     expect(new Set((yield* throughEverything(Layer.empty)).match(telltales)).size).toBe(11)
     expect((yield* throughEverything(encryption(newKey))).match(telltales)).toBeNull()
   }))

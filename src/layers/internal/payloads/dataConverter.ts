@@ -1,9 +1,20 @@
 import type { ClientInterceptors, ClientPlugin } from "@temporalio/client"
-import type { DataConverter, ExternalStorage, Headers, Payload, PayloadCodec } from "@temporalio/common"
-import type { WorkerPlugin } from "@temporalio/worker"
+import {
+  type DataConverter,
+  DefaultFailureConverter,
+  type ExternalStorage,
+  type FailureConverter,
+  type Headers,
+  type Payload,
+  type PayloadCodec,
+  type PayloadConverter
+} from "@temporalio/common"
+import type { WorkerOptions, WorkerPlugin } from "@temporalio/worker"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { dirname, join } from "node:path"
 import { fileURLToPath } from "node:url"
+import { carrying, loadConverters, type Preloaded, withoutCarriedPaths } from "../../../client/internal/converters.ts"
 import { Encryption, type ServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
 import { inflatedLimit, sizeGuard } from "./codecs.ts"
@@ -16,6 +27,7 @@ const stage = <A>(name: string) =>
 
 /** What each codec Layer sets. One key a stage keeps the order of stages apart from the order of Layers. */
 export const stages = {
+  converter: stage<Preloaded<PayloadConverter>>("converter"),
   protobuf: stage<PayloadCodec>("protobuf"),
   compression: stage<PayloadCodec>("compression"),
   custom: stage<{ readonly codecs: ReadonlyArray<PayloadCodec>; readonly encodeFailures: boolean }>("custom"),
@@ -23,17 +35,28 @@ export const stages = {
   storage: stage<ExternalStorage>("storage")
 }
 
+/** Puts a failure's message and stack in a payload. Only a plain SDK client or worker reads the file. */
+export const encodingFailures = (): Preloaded<FailureConverter> => {
+  // A CommonJS bundle has no `import.meta.url`, and app bundlers take a `new URL` on it for an asset to copy.
+  const here = import.meta.url?.startsWith("file:") ? fileURLToPath(import.meta.url) : "."
+  return {
+    path: join(dirname(here), `failureConverter.${here.endsWith(".ts") ? "cts" : "cjs"}`),
+    converter: new DefaultFailureConverter({ encodeCommonAttributes: true })
+  }
+}
+
 /** The SDK's `DataConverter` for the codec Layers that are provided. */
 export const currentDataConverter: Effect.Effect<DataConverter> = Effect.map(
   Effect.all(stages),
-  ({ compression, custom, encryption, protobuf, storage }) => {
+  ({ compression, converter, custom, encryption, protobuf, storage }) => {
     const payloadCodecs = [protobuf, compression, ...custom?.codecs ?? [], encryption].filter((codec) => !!codec)
-    const failureConverter = `./failureConverter.${import.meta.url.endsWith(".ts") ? "cts" : "cjs"}`
     return {
       ...payloadCodecs.length > 0 && { payloadCodecs },
       ...storage && { externalStorage: storage },
-      ...(encryption || custom?.encodeFailures)
-        && { failureConverterPath: fileURLToPath(new URL(failureConverter, import.meta.url)) }
+      ...carrying({
+        payload: converter,
+        failure: encryption || custom?.encodeFailures ? encodingFailures() : undefined
+      })
     }
   }
 )
@@ -95,14 +118,34 @@ const withHeaderEncoding = (
   }
 }
 
-/** SDK plugins that extend a converter's codecs to context headers, in clients, workers and replay. */
-export const codecPlugins = ({ payloadCodecs = [] }: DataConverter): Array<ClientPlugin & WorkerPlugin> =>
-  payloadCodecs.length === 0 ? [] : [{
-    name: "ztemporal-codecs",
-    configureClient: (options) => ({
-      ...options,
-      interceptors: withHeaderEncoding(payloadCodecs, options.interceptors)
-    }),
-    configureWorker: (options) => ({ codecHeaders: true, ...options }),
-    configureReplayWorker: (options) => ({ codecHeaders: true, ...options })
-  }]
+/** Under this key, a worker's options may hold a function that has the last word on them, after every plugin. */
+export const afterPlugins: unique symbol = Symbol("ztemporal/afterPlugins")
+
+/** A worker's options, with its `afterPlugins`. */
+export type FinishedByUs = WorkerOptions & {
+  readonly [afterPlugins]?: (options: WorkerOptions) => Promise<WorkerOptions>
+}
+
+const loadingConverters: ClientPlugin & WorkerPlugin = {
+  name: "ztemporal-converters",
+  configureClient: (options) => ({ ...options, dataConverter: loadConverters(options.dataConverter) }),
+  configureWorker: (options: FinishedByUs) => options[afterPlugins]?.(options) ?? options,
+  // A replay converts nothing outside the sandbox.
+  configureReplayWorker: (options) => ({ ...options, dataConverter: withoutCarriedPaths(options.dataConverter) })
+}
+
+const encodingHeaders = (codecs: ReadonlyArray<PayloadCodec>): ClientPlugin & WorkerPlugin => ({
+  name: "ztemporal-codecs",
+  configureClient: (options) => ({ ...options, interceptors: withHeaderEncoding(codecs, options.interceptors) }),
+  configureWorker: (options) => ({ codecHeaders: true, ...options }),
+  configureReplayWorker: (options) => ({ codecHeaders: true, ...options })
+})
+
+/**
+ * SDK plugins for clients, workers and replay, which extend a converter's codecs to context headers and load the
+ * converters that it carries. They must come after all others, as a connection's do.
+ */
+export const codecPlugins = ({ payloadCodecs = [] }: DataConverter): Array<ClientPlugin & WorkerPlugin> => [
+  ...payloadCodecs.length === 0 ? [] : [encodingHeaders(payloadCodecs)],
+  loadingConverters
+]

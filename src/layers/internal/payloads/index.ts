@@ -2,7 +2,16 @@
 
 export { compression, encryption } from "./codecs.ts"
 export type { CodecServerOptions } from "./codecServer.ts"
-export { codecPlugins, currentDataConverter, decodeWith, payloadSettings, stages } from "./dataConverter.ts"
+export {
+  afterPlugins,
+  codecPlugins,
+  currentDataConverter,
+  decodeWith,
+  encodingFailures,
+  type FinishedByUs,
+  payloadSettings,
+  stages
+} from "./dataConverter.ts"
 export { keyValueDriver } from "./storageDriver.ts"
 
 /** Loads the codec server, and with it Effect's HTTP modules. */

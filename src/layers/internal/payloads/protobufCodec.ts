@@ -1,5 +1,6 @@
 import type { Payload, PayloadCodec } from "@temporalio/common"
 import { ProtobufBinaryPayloadConverter, ProtobufJsonPayloadConverter } from "@temporalio/common/protobufs"
+import proto from "@temporalio/proto"
 import * as Predicate from "effect/Predicate"
 import { PayloadCodecError } from "../../PayloadCodecError.ts"
 import { codecOf, metadataOf, payloadOf } from "./codecs.ts"
@@ -12,17 +13,36 @@ const json = (value: unknown): Buffer =>
 const bytesOf = ({ data }: Payload): Buffer =>
   data ? Buffer.from(data.buffer, data.byteOffset, data.length) : Buffer.of()
 
+const convertersFor = (root: object | undefined) => ({
+  json: new ProtobufJsonPayloadConverter(root),
+  binary: new ProtobufBinaryPayloadConverter(root)
+})
+
+/** The SDK reads these itself: what stands for a payload in outside storage, and its own Nexus requests. */
+const isTheSdks = (payload: Payload): boolean =>
+  metadataOf(payload, "messageType") === "temporal.api.sdk.v1.ExternalStorageReference" ||
+  metadataOf(payload, "__temporal_system_payload") !== ""
+
+/** The text is not parsed and written again, which would round an int64 that the sender left unquoted. */
+const marked = (text: string, messageType: string): string => {
+  const value: unknown = JSON.parse(text)
+  if (!Predicate.isObject(value) || messageType === "") return text
+  const entry = `${Object.keys(value).length > 0 ? "," : ""}"${marker}":${JSON.stringify(messageType)}`
+  return `${text.trimEnd().slice(0, -1)}${entry}}`
+}
+
 /**
  * Turns the JSON of a `protobufMessage` into a protobuf payload and back. Doing so outside the sandbox keeps a protobuf
  * library, and the choice of format, out of workflow bundles.
  */
 export const protobuf = (root: object | undefined, format: "json" | "binary"): PayloadCodec => {
-  const converters = { json: new ProtobufJsonPayloadConverter(root), binary: new ProtobufBinaryPayloadConverter(root) }
-  const convert = (payload: Payload, from: keyof typeof converters, to: keyof typeof converters): Payload => {
+  const [given, temporals] = [convertersFor(root), convertersFor(proto)]
+  const convert = (payload: Payload, from: typeof format, to: typeof format): Payload => {
+    const type = metadataOf(payload, "messageType")
+    const converters = type.startsWith("temporal.api.") ? temporals : given
     try {
       return converters[to].toPayload(converters[from].fromPayload({ ...payload, data: bytesOf(payload) })) ?? payload
     } catch (error) {
-      const type = metadataOf(payload, "messageType")
       throw new PayloadCodecError({
         reason: "UnknownMessageType",
         message: `A ${type} cannot be converted to or from binary protobuf. Check layerProtobuf's root. ${error}`
@@ -40,12 +60,9 @@ export const protobuf = (root: object | undefined, format: "json" | "binary"): P
     },
     decode: (payload) => {
       const [encoding, messageType] = [metadataOf(payload, "encoding"), metadataOf(payload, "messageType")]
-      // The SDK reads Temporal's own messages itself.
-      if (!/^(json|binary)\/protobuf$/.test(encoding) || messageType.startsWith("temporal.api.")) return payload
+      if (!/^(json|binary)\/protobuf$/.test(encoding) || isTheSdks(payload)) return payload
       const message = encoding === "json/protobuf" ? payload : convert(payload, "binary", "json")
-      const value: unknown = JSON.parse(bytesOf(message).toString())
-      const marked = Predicate.isObject(value) && messageType !== "" ? { ...value, [marker]: messageType } : value
-      return payloadOf({ encoding: "json/plain" }, Buffer.from(JSON.stringify(marked)))
+      return payloadOf({ encoding: "json/plain" }, Buffer.from(marked(bytesOf(message).toString(), messageType)))
     }
   })
 }

@@ -1,9 +1,9 @@
 import { isGrpcServiceError, type WorkflowService } from "@temporalio/client"
 import type { LoadedDataConverter } from "@temporalio/common"
-import { loadDataConverter } from "@temporalio/common/internal/internal-non-workflow"
 import type { temporal } from "@temporalio/proto"
 import * as Effect from "effect/Effect"
 import { hostname } from "node:os"
+import { loadConverters } from "../../../client/internal/converters.ts"
 import { toServiceError } from "../../../client/internal/errors.ts"
 import { checkedStubs, type ZWorkflowServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import { ServiceError } from "../../../contract/ClientErrors.ts"
@@ -52,7 +52,7 @@ export const makeServer = (options: ZScheduleClientOptions): Effect.Effect<Serve
   Effect.map(checkedStubs, ({ connection, dataConverter, namespace, payloadSizeLimit }) => ({
     namespace: options.namespace ?? namespace,
     identity: options.identity ?? `${process.pid}@${hostname()}`,
-    converter: loadDataConverter(dataConverter),
+    converter: loadConverters(dataConverter),
     payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit,
     call: (what, send) =>
       Effect.tryPromise({
