@@ -1,5 +1,6 @@
 import type * as Duration from "effect/Duration"
 import type * as Schema from "effect/Schema"
+import type { ErrorSchemaFix, SchemaFix } from "./internal/fixes.ts"
 
 /** A Schema that can travel as a payload: one that needs no services to encode or decode. */
 export type PayloadSchema<A = unknown> = Schema.ConstraintCodec<A, unknown>
@@ -50,7 +51,7 @@ export declare namespace Method {
   type Returned<M extends Method> = void extends Success<M> ? unknown : Success<M>
 }
 
-type Schemas = ReadonlyArray<PayloadSchema>
+type Schemas = ReadonlyArray<PayloadSchema | SchemaFix>
 
 type TypesOf<As> = { -readonly [K in keyof As]: As[K] extends PayloadSchema ? As[K]["Type"] : never }
 
@@ -66,24 +67,24 @@ interface Named<I, As> {
   /** Shown in Temporal's UI and by `ztemporal list`. */
   readonly description?: string
   /** The one argument. */
-  readonly input?: I
+  readonly input?: I | SchemaFix
   /** Several arguments, in place of `input`. */
   readonly args?: As
 }
 
 interface Returning<A> {
   /** The result. Without it, nothing is sent back. */
-  readonly success?: A
+  readonly success?: A | SchemaFix
 }
 
 interface Failing<E> {
   /** Errors that are final: they are never retried. */
-  readonly error?: E
+  readonly error?: E | ErrorSchemaFix
 }
 
 interface Retrying<R extends ErrorSchema> {
   /** Errors that the retry policy retries. The caller sees one when the attempts run out. */
-  readonly retryable?: R
+  readonly retryable?: R | ErrorSchemaFix
   /** The wait before the next attempt, taken from a retryable error. Undefined leaves it to the policy. */
   readonly nextRetryDelay?: (error: R["Type"]) => Duration.Input | undefined
 }

@@ -2,6 +2,7 @@ import type * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
+import type { ErrorFix, ServiceFix } from "./internal/fixes.ts"
 import { nameMethods } from "./internal/methods.ts"
 import { declaredQueue } from "./internal/taskQueue.ts"
 import { type CatchAllMethod, catchAllMethod, type Method } from "./Method.ts"
@@ -28,27 +29,27 @@ export interface WorkflowInterface<
   /** The workflow method. Its `name` is the workflow type. */
   readonly entry: Method<"workflow">
   /** Checks the handlers against the contract, and gives their parameters their types. */
-  of(handlers: WorkflowHandlers<M>): WorkflowHandlers<M>
+  of(handlers: WorkflowHandlers<M, ErrorFix, ServiceFix>): WorkflowHandlers<M>
 }
 
 /** All that workflow code may require: the runtime, and a Scope that closes when the run ends. I/O goes in activities. */
 export type WorkflowServices = WorkflowRuntime | Scope.Scope
 
-type Handler<M extends Method, A> = (
+type Handler<M extends Method, A, E, R> = (
   ...args: Method.Args<M>
-) => Effect.Effect<A, Method.Error<M> | LibraryError, WorkflowServices>
+) => Effect.Effect<A, Method.Error<M> | LibraryError | E, WorkflowRuntime | Scope.Scope | R>
 
 /** An update's handler, with a validator that may refuse the update before it is written to history. */
-export interface ValidatedHandler<M extends Method> {
-  readonly validate: Handler<M, unknown>
-  readonly handle: Handler<M, Method.Returned<M>>
+export interface ValidatedHandler<M extends Method, E = never, R = never> {
+  readonly validate: Handler<M, unknown, E, R>
+  readonly handle: Handler<M, Method.Returned<M>, E, R>
 }
 
-/** One function for each method of a workflow interface, but for its streams. */
-export type WorkflowHandlers<M extends WorkflowMethods> = {
+/** One function for each method of a workflow interface, but for its streams. Leave out `E` and `R`. */
+export type WorkflowHandlers<M extends WorkflowMethods, E = never, R = never> = {
   readonly [K in keyof M as M[K]["kind"] extends "stream" ? never : K]: M[K]["kind"] extends "update" ?
-    Handler<M[K], Method.Returned<M[K]>> | ValidatedHandler<M[K]>
-    : Handler<M[K], Method.Returned<M[K]>>
+    Handler<M[K], Method.Returned<M[K]>, E, R> | ValidatedHandler<M[K], E, R>
+    : Handler<M[K], Method.Returned<M[K]>, E, R>
 }
 
 /** The workflow method among `M`. */
@@ -88,7 +89,9 @@ export const workflowInterface = <
   if (entry === undefined || entries.length > 1) {
     throw new TypeError(`The workflow interface ${name} needs exactly one workflowMethod, and has ${entries.length}`)
   }
-  return { [TypeId]: TypeId, name, methods: named, taskQueue: declaredQueue(name, options), entry, of: identity }
+  // No handler has the errors or the services that only the parameter allows.
+  const of = identity as WorkflowInterface<Name, M>["of"]
+  return { [TypeId]: TypeId, name, methods: named, taskQueue: declaredQueue(name, options), entry, of }
 }
 
 /** Whether a value was made by `workflowInterface`. */

@@ -1,10 +1,13 @@
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Runtime from "effect/Runtime"
 import * as Scope from "effect/Scope"
 import type { ZWorkflowServiceStubs } from "../client/internal/serviceStubs.ts"
 import type { ActivityImplementation, ActivityInterface, ActivityMethods } from "../contract/ActivityInterface.ts"
 import type { ConnectionError } from "../contract/ConnectionError.ts"
+import type { LayerFix } from "../contract/internal/fixes.ts"
 import { type Implementation, implementationKey, implementationsIn } from "../contract/internal/implementation.ts"
 import type { NexusInterface, NexusMethods } from "../contract/NexusInterface.ts"
 import { type AnyHandlers, serve } from "./internal/nexus/index.ts"
@@ -27,9 +30,11 @@ export const addWorkflowBundle = (bundle: string | URL | { readonly code: string
   addStep((plan) => Effect.sync(() => plan.bundles.push(bundle)))
 
 /** Adds every activity implementation that a Layer provides. It is built once, and released after the worker drains. */
-export const addActivityImplementationLayer = <A, E, R>(layer: Layer.Layer<A, E, R>): Add<E, R> =>
+export const addActivityImplementationLayer = <A, E, R>(layer: Layer.Layer<A, E, R> | LayerFix): Add<E, R> =>
   addStep<E, R>(Effect.fnUntraced(function*(plan) {
-    const found = implementationsIn(yield* Layer.buildWithMemoMap(layer, plan.memoMap, yield* Scope.Scope))
+    const found = typeof layer === "string" || !Layer.isLayer(layer as unknown)
+      ? []
+      : implementationsIn(yield* Layer.buildWithMemoMap(layer, plan.memoMap, yield* Scope.Scope))
     if (found.length === 0) {
       const message = `A Layer given to the worker for "${plan.taskQueue}" provides no activities. Make it with an ` +
         `activity interface's toLayer, and give it its services by activities.pipe(Layer.provide(services))`
@@ -91,3 +96,31 @@ export const toLayer = <E, R>(
       Effect.as(Context.empty())
     )
   )
+
+/**
+ * A `teardown` for `runMain`, in a program whose job is to run workers. After a SIGTERM and a clean drain it exits with
+ * 0, where Effect's own gives 130, which a supervisor takes for a crash. Any other end has Effect's exit code.
+ *
+ * @example
+ * ```ts
+ * import { NodeRuntime } from "@effect/platform-node"
+ * import { Layer } from "effect"
+ * import { ZWorker, ZWorkerFactory, ZWorkflowServiceStubs } from "ztemporal"
+ *
+ * ZWorkerFactory.newWorker("orders").pipe(
+ *   ZWorker.addWorkflows(new URL("./workflows.ts", import.meta.url)),
+ *   ZWorker.toLayer,
+ *   Layer.provide(ZWorkflowServiceStubs.layerConfig),
+ *   Layer.launch,
+ *   NodeRuntime.runMain({ teardown: ZWorker.makeTeardown() })
+ * )
+ * ```
+ */
+export const makeTeardown = (): Runtime.Teardown => {
+  let terminated = false
+  process.prependOnceListener("SIGTERM", () => terminated = true)
+  return (exit, onExit) =>
+    terminated && exit._tag === "Failure" && Cause.hasInterruptsOnly(exit.cause)
+      ? onExit(0)
+      : Runtime.defaultTeardown(exit, onExit)
+}

@@ -1,5 +1,8 @@
 import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { ErrorFix, ServiceFix } from "../../contract/internal/fixes.ts"
 import type { Method } from "../../contract/Method.ts"
+import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { LibraryError } from "../../contract/WorkflowErrors.ts"
 import type {
   EntryOf,
@@ -23,6 +26,14 @@ export type SetUp<M extends WorkflowMethods> = Effect.Effect<
   WorkflowServices
 >
 
+type GivenHandlers<M extends WorkflowMethods> = WorkflowHandlers<M, ErrorFix, ServiceFix>
+
+type GivenSetUp<M extends WorkflowMethods> = Effect.Effect<
+  GivenHandlers<M>,
+  Method.Error<EntryOf<M>> | LibraryError | ErrorFix,
+  WorkflowRuntime | Scope.Scope | ServiceFix
+>
+
 /** Settings of one workflow implementation. */
 export interface ImplementOptions {
   /** On a versioned worker: whether a run stays on the version that started it. Default: the worker's. */
@@ -35,7 +46,7 @@ export interface ImplementOptions {
  */
 export const implement = <Name extends string, M extends WorkflowMethods>(
   contract: WorkflowInterface<Name, M>,
-  setUp: NoInfer<SetUp<M> | ((...args: Method.Args<EntryOf<M>>) => SetUp<M>) | WorkflowHandlers<M>>,
+  setUp: NoInfer<GivenSetUp<M> | ((...args: Method.Args<EntryOf<M>>) => GivenSetUp<M>) | GivenHandlers<M>>,
   options: ImplementOptions = {}
 ): Implementation<Name> => {
   const effect: unknown = Effect.isEffect(setUp) ? setUp : Effect.succeed(setUp)

@@ -6,6 +6,8 @@ import type { WorkerStep } from "./plan.ts"
 export interface ZWorker<out E = never, out R = never> extends Pipeable {
   readonly taskQueue: string
   readonly options: ZWorkerOptions
+  /** Never set. It makes the compiler name the fix where a worker is taken for a Layer. */
+  readonly "~effect/Layer"?: { readonly "not a Layer yet: end the worker's pipe with ZWorker.toLayer": never }
   /** Carries the types, and is never set. */
   readonly "~types"?: { readonly error: E; readonly services: R }
 }
