@@ -140,5 +140,7 @@ export const replayWorkflowExecution = (
 export const report = ({ allErrors, replayed }: ZReplayResults): string =>
   [
     ...allErrors.map((error) => error.message),
-    `Replayed ${replayed} ${replayed === 1 ? "run" : "runs"}: ${allErrors.length || "none"} would break.`
+    replayed === 0
+      ? "Nothing was checked: there was no run to replay."
+      : `Replayed ${replayed} ${replayed === 1 ? "run" : "runs"}: ${allErrors.length || "none"} would break.`
   ].join("\n")

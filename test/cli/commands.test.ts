@@ -105,6 +105,13 @@ test("check keeps a snapshot, and refuses a breaking change until it is forced",
     .toMatchObject(failed("workflow Welcome: input.loud: new code could not read old values: it is required"))
   expect((await cli("check", "--force")).code).toBe(0)
   expect(await cli("check")).toMatchObject({ code: 0, stdout: "The contracts match ztemporal.snapshot.json.\n" })
+
+  const key = (name) => `contextKey("tenant", Schema.String.check(Schema.makeFilter((s) => s !== "${name}")))`
+  edit("src/contracts.ts", "export const Welcome", `export const Tenant = ${key("root")}\nexport const Welcome`)
+  edit("src/contracts.ts", "activityInterface,", "activityInterface, contextKey,")
+  expect((await cli("check", "--update")).code).toBe(0)
+  edit("src/contracts.ts", key("root"), key("admin"))
+  expect(await cli("check")).toMatchObject(failed("cannot be shown to be safe:\n  context key tenant: value"))
 })
 
 test("a bundle serves a worker with no workflow source; run checks its input; replay finds a change", async () => {
@@ -132,7 +139,9 @@ test("a bundle serves a worker with no workflow source; run checks its input; re
   temporal("schedule", "delete", "-s", `leap-${queue}`)
   const history = temporal("workflow", "show", "-w", queue)
   expect(history).toContain("from-code")
-  expect(history).not.toContain("Hello, Ada")
+  const payloads = [...history.matchAll(/"data":\s*"(.*?)"/g)].map(([, data]) => atob(data))
+  expect(payloads.length).toBeGreaterThanOrEqual(4)
+  expect(payloads.join()).not.toContain("Hello, Ada")
   fs.writeFileSync(join(cwd, "history.json"), history)
   expect((await cli("replay", "history.json", "--query", `WorkflowId = "${queue}"`)).stdout).toBe(
     "Replayed 2 runs: none would break.\n"
@@ -141,10 +150,26 @@ test("a bundle serves a worker with no workflow source; run checks its input; re
   expect(await cli("replay", "history.json")).toMatchObject(failed("breaks at event 5, ActivityTaskScheduled"))
 })
 
-test("replay ends when there is nothing to replay", async () => {
-  expect(await project().cli("replay", "--open")).toMatchObject({
+test("worker --prebuilt warns of a source that has changed, and not of one that was only copied", async () => {
+  const { cli, cwd, edit, start } = project()
+  edit("ztemporal.yaml", "schedules:", "# schedules:")
+  await cli("bundle")
+  const tomorrow = new Date(Date.now() + 86_400_000)
+  fs.utimesSync(join(cwd, "src/workflows.ts"), tomorrow, tomorrow)
+  edit("src/contracts.ts", "wave: signalMethod()", "wave: signalMethod({ name: 'nod' })")
+  const worker = start("worker", "--prebuilt")
+  await worker.printed("runs the old code. Run `ztemporal bundle`. Changed: src/contracts.ts\n")
+  await worker.printed("Polling")
+  await worker.interrupt()
+})
+
+test("replay says when it has checked nothing, and where it looked", async () => {
+  const { cli, queue } = project()
+  expect(await cli("replay", "--open")).toMatchObject({
     code: 0,
-    stdout: "Replayed 0 runs: none would break.\n"
+    stdout: expect.stringMatching(
+      `^Nothing was checked.* ${queue} in the namespace default at ${address()} matches Exec`
+    )
   })
 })
 

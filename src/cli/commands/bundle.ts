@@ -8,13 +8,15 @@ import { CommandError } from "../internal/CommandError.ts"
 import { writeWhole } from "../internal/files.ts"
 import { shown } from "../internal/projectFile.ts"
 import { currentProject, textFlag } from "../internal/root.ts"
+import { withSources } from "../internal/staleBundle.ts"
 import { bundleFile, bundleOf, hasWorkflows } from "../internal/workflowFiles.ts"
 
-const save = Effect.fnUntraced(function*(file: string, { code, files, workflowTypes }: ZWorkflowBundle) {
+const save = Effect.fnUntraced(function*(file: string, built: ZWorkflowBundle) {
+  const { code, files, workflowTypes } = built
   if (files.some(({ path }) => resolve(path) === resolve(file))) {
     return yield* new CommandError({ message: `${shown(file)} is a source of the bundle. Choose another output file` })
   }
-  yield* writeWhole(file, code)
+  yield* writeWhole(file, withSources(file, built))
   yield* Console.log(`${shown(file)} (${Math.ceil(Buffer.byteLength(code) / 1024)} KiB): ${workflowTypes.join(", ")}`)
 })
 

@@ -3,14 +3,13 @@ import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { existsSync } from "node:fs"
-import { isDeepStrictEqual } from "node:util"
 import { readText } from "../../layers/internal/connection/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
+import { changesSince, isCurrent, Snapshot, snapshotOf } from "../internal/compatibility/index.ts"
 import { writeWhole } from "../internal/files.ts"
 import { loadContracts } from "../internal/modules.ts"
 import { pathIn, shown } from "../internal/projectFile.ts"
 import { currentProject, switchFlag } from "../internal/root.ts"
-import { breakingChanges, Snapshot, snapshotOf } from "../internal/snapshot.ts"
 
 const readSnapshot = (file: string) =>
   Effect.flatMap(readText(shown(file)), (text) =>
@@ -19,6 +18,9 @@ const readSnapshot = (file: string) =>
         new CommandError({ message: `${shown(file)} is not a snapshot that this version can read: ${message}` })
       )
     ))
+
+const section = (title: string, lines: ReadonlyArray<string>): string =>
+  lines.length === 0 ? "" : `${title}:\n${lines.map((line) => `  ${line}\n`).join("")}`
 
 /** `ztemporal check`. */
 export const check = Command.make(
@@ -30,20 +32,28 @@ export const check = Command.make(
   Effect.fnUntraced(function*({ force, update }) {
     const project = yield* currentProject
     const file = pathIn(project, project.snapshot ?? "ztemporal.snapshot.json")
-    const now = snapshotOf(yield* loadContracts(project))
+    const contracts = yield* loadContracts(project)
     const old = !force && existsSync(file) ? yield* readSnapshot(file) : undefined
-    const breaking = old === undefined ? [] : breakingChanges(old, now)
-    if (breaking.length > 0) {
+    const { breaking = [], suspect = [], unproven = [] } = old ? changesSince(old, contracts) : {}
+    if (suspect.length > 0) yield* Console.warn(section("Warnings", suspect).trimEnd())
+    if (breaking.length + unproven.length > 0) {
       return yield* new CommandError({
-        message: `Breaking changes since ${shown(file)}:\n${breaking.map((line) => `  ${line}\n`).join("")}`
+        message: section(`Breaking changes since ${shown(file)}`, breaking)
+          + section(`Changes since ${shown(file)} that cannot be shown to be safe`, unproven)
           + "Undo them, or accept them with `ztemporal check --force` once no open run or old caller depends on the old form."
       })
     }
-    if (old !== undefined && isDeepStrictEqual(old, now)) {
+    if (old?.version === 1) {
+      yield* Console.warn(
+        `${shown(file)} holds structure alone, so filters, transformations and context keys were not compared.`
+          + (update ? "" : " Run `ztemporal check --update` on the code that is deployed, and commit the file.")
+      )
+    }
+    if (old !== undefined && isCurrent(old, contracts) && !(update && old.version === 1)) {
       return yield* Console.log(`The contracts match ${shown(file)}.`)
     }
     if (update || force) {
-      yield* writeWhole(file, `${JSON.stringify(now, undefined, 2)}\n`)
+      yield* writeWhole(file, `${JSON.stringify(snapshotOf(contracts), undefined, 2)}\n`)
       return yield* Console.log(`Wrote ${shown(file)}. Commit it.`)
     }
     // What the snapshot does not know, it cannot guard: a signal added today could be removed unnoticed tomorrow.

@@ -3,13 +3,12 @@ import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Method, PayloadSchema } from "../../contract/Method.ts"
+import { entryOf, render } from "../internal/compatibility/index.ts"
 import { loadContracts } from "../internal/modules.ts"
 import { currentProject, switchFlag } from "../internal/root.ts"
-import { render } from "../internal/shape.ts"
-import { entryOf } from "../internal/snapshot.ts"
 
 const describe = (method: Method, indent: string): string => {
-  const { args, errors = [], result } = entryOf("", method)
+  const { args, errors = [], result } = entryOf({ ...method, owner: "" })
   return [
     `${method.kind} ${method.name}(${args?.map(render).join(", ") ?? "...any"})${result ? `: ${render(result)}` : ""}`,
     ...method.description === undefined ? [] : [`    ${method.description}`],

@@ -6,6 +6,7 @@ import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
 import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
 import type { ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
+import { ZWorkflowServiceStubs } from "../../layers/ZWorkflowServiceStubs.ts"
 import { ZWorkflowHistoryLoader, ZWorkflowReplayer } from "../../testing/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
 import { optionalLayer } from "../internal/modules.ts"
@@ -64,6 +65,15 @@ export const replay = Command.make(
     const allErrors = results.flatMap((result) => result.allErrors)
     const replayed = results.reduce((sum, result) => sum + result.replayed, 0)
     const message = ZWorkflowReplayer.report({ allErrors, hadAnyError: allErrors.length > 0, replayed })
+    if (conditions.length > 0 && replayed === files.length) {
+      const { address, namespace } = yield* Effect.provide(ZWorkflowServiceStubs, connection(project, target))
+      const none =
+        `No run on ${all.map(({ taskQueue }) => taskQueue).join(", ")} in the namespace ${namespace} at ${address} `
+        + `matches ${conditions.join(" AND ")}. Check the address, the namespace and the project's queues. `
+        + "A run that has only just started, or is past the namespace's retention, is not listed."
+      if (replayed === 0) return yield* Console.log(`${message} ${none}`)
+      yield* Console.warn(none)
+    }
     yield* allErrors.length > 0 ? new CommandError({ message }) : Console.log(message)
   })
 ).pipe(Command.withDescription("Check the current code against history files or the server's runs"))

@@ -14,10 +14,10 @@ import type { Method } from "../../contract/Method.ts"
 import { workflowInterface } from "../../contract/WorkflowInterface.ts"
 import { readText } from "../../layers/internal/connection/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
+import { render, shapeOf } from "../internal/compatibility/index.ts"
 import { loadContracts } from "../internal/modules.ts"
 import type { Project } from "../internal/projectFile.ts"
 import { connection, connectionFlags, currentProject, switchFlag, textFlag } from "../internal/root.ts"
-import { render, shapeOf } from "../internal/shape.ts"
 import { bundleOf, hasWorkflows } from "../internal/workflowFiles.ts"
 
 const parse = Effect.fnUntraced(function*(input: string) {

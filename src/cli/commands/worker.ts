@@ -15,6 +15,7 @@ import { develop } from "../internal/develop.ts"
 import { allExports, layersAt, oneExport, optionalLayer } from "../internal/modules.ts"
 import { modulesAt, type Project, shown, type WorkerEntry, workerOptions } from "../internal/projectFile.ts"
 import { connection, connectionFlags, currentProject, switchFlag, textFlag } from "../internal/root.ts"
+import { warnIfStale } from "../internal/staleBundle.ts"
 import { bundleFile, hasWorkflows, keyOf, workflowSources } from "../internal/workflowFiles.ts"
 
 const isAdd = (value: unknown): value is ZWorker.Add<unknown> => typeof value === "function"
@@ -26,8 +27,10 @@ const workerLayer = Effect.fnUntraced(function*(
   entry: WorkerEntry,
   mode: { readonly prebuilt: boolean; readonly dev: boolean }
 ) {
-  const at = (key: "activities" | "add" | "optionsFrom") => modulesAt(project, keyOf(project, entry, key), entry[key])
+  const at = (key: "workflows" | "activities" | "add" | "optionsFrom") =>
+    modulesAt(project, keyOf(project, entry, key), entry[key])
   const sources = mode.prebuilt ? undefined : yield* workflowSources(project, entry)
+  if (mode.prebuilt) yield* warnIfStale(bundleFile(project, entry), at("workflows").map(({ path }) => path))
   const adds: Array<ZWorker.Add<unknown>> = [
     ...sources?.files.map(ZWorker.addWorkflows)
       ?? (hasWorkflows(entry) ? [ZWorker.addWorkflowBundle(bundleFile(project, entry))] : []),

@@ -1,14 +1,16 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
 import { existsSync } from "node:fs"
 import { pathToFileURL } from "node:url"
 import { isActivityInterface } from "../../contract/ActivityInterface.ts"
+import type { ContextKey } from "../../contract/ContextKey.ts"
 import { isNexusInterface } from "../../contract/NexusInterface.ts"
 import { isWorkflowInterface } from "../../contract/WorkflowInterface.ts"
 import { CommandError } from "./CommandError.ts"
+import type { Contracts } from "./compatibility/index.ts"
 import { type ModuleRef, modulesAt, type Project, shown } from "./projectFile.ts"
-import type { Contracts } from "./snapshot.ts"
 
 /** A project's Layer. Its types are not known here, so a missing service shows when it is built. */
 export type ProjectLayer = Layer.Layer<never, unknown>
@@ -94,10 +96,14 @@ export const required = (
     : new CommandError({ message: `${shown(project.file)}: ${key}: missing. Name the modules that export your ${key}` })
 }
 
+const isContextKey = (value: unknown): value is ContextKey<unknown> =>
+  Predicate.isObject(value) && Predicate.isString(value.name) && Schema.isSchema(value.schema)
+  && Effect.isEffect(value.get)
+
 /** The project's contracts. */
 export const loadContracts = Effect.fnUntraced(function*(project: Project): Effect.fn.Return<Contracts, CommandError> {
   const isContract = (value: unknown) =>
-    isWorkflowInterface(value) || isActivityInterface(value) || isNexusInterface(value)
+    isWorkflowInterface(value) || isActivityInterface(value) || isNexusInterface(value) || isContextKey(value)
   const all = yield* allExports(
     yield* required(project, "contracts"),
     "workflow, activity or Nexus interface",
@@ -106,7 +112,8 @@ export const loadContracts = Effect.fnUntraced(function*(project: Project): Effe
   return {
     workflows: all.filter(isWorkflowInterface),
     activities: all.filter(isActivityInterface),
-    services: all.filter(isNexusInterface)
+    services: all.filter(isNexusInterface),
+    contextKeys: all.filter(isContextKey)
   }
 })
 

@@ -1,0 +1,91 @@
+import type { PayloadSchema } from "../../../contract/Method.ts"
+import { refusalOf } from "./samples.ts"
+import type { Shape } from "./shape.ts"
+import { type Contracts, type Entry, entryFor, label, type Snapshot, type Source, sourcesOf } from "./snapshot.ts"
+import { type Mismatch, unreadable } from "./unreadable.ts"
+
+/** What some contracts have changed, one finding to a line. */
+export interface Changes {
+  /** Open runs or old callers could not decode some value. */
+  readonly breaking: ReadonlyArray<string>
+  /** They may not be able to. */
+  readonly unproven: ReadonlyArray<string>
+  /** They could, and perhaps as the wrong thing. */
+  readonly suspect: ReadonlyArray<string>
+}
+
+interface Finding {
+  readonly text: string
+  readonly doubt?: Mismatch["doubt"]
+}
+
+const [any, nothing]: [Shape, Shape] = [{ type: "any" }, { type: "null" }]
+
+const tagOf = (error: Shape): unknown => error.fields?._tag?.value
+
+const worded = (what: string, who: string, which: string) => ({ doubt, path, problem }: Mismatch): Finding => ({
+  doubt,
+  text: `${what}${path}: ${
+    doubt === "suspect" ? "" : `${who} ${doubt ? "may" : "could"} not read ${which}: `
+  }${problem}`
+})
+
+const refusedSample = ({ samples = [] }: Shape, schema: PayloadSchema): Mismatch | undefined => {
+  for (const sample of samples) {
+    const refusal = refusalOf(schema, sample)
+    if (refusal) {
+      return { path: "", problem: `${sample.replace(/^(.{77}).{4,}$/s, "$1...")} is not accepted. ${refusal}` }
+    }
+  }
+  return undefined
+}
+
+const stored = (what: string, was: Shape, now: Shape, schema?: PayloadSchema): Array<Finding> => {
+  const found = unreadable(was, now)
+  const sample = schema && found.every(({ doubt }) => doubt) ? refusedSample(was, schema) : undefined
+  return (sample ? [sample] : found).map(worded(what, "new code", "old values"))
+}
+
+const returned = (what: string, was: Shape, now: Shape): Array<Finding> =>
+  unreadable(now, was).filter(({ doubt }) => doubt !== "suspect").map(worded(what, "old callers", "new values"))
+
+const compare = (old: Entry, next: Entry, source: Source): Array<Finding> => {
+  const [sent, sends] = [old, next].map(({ args, result }) => result ?? (args ? nothing : any)) as [Shape, Shape] // two in, two out
+  // The answer to a query or an update goes to its caller at once; other results wait in history for newer code too.
+  const replayed = old.kind !== "query" && old.kind !== "update"
+  const renames = (found: Array<Finding>) => found.filter(({ doubt }) => replayed || doubt === "suspect")
+  return [
+    ...(next.args ?? []).flatMap((arg, index, all) => {
+      const what = old.kind === "context" ? "value" : all.length > 1 ? `argument ${index + 1}` : "input"
+      return stored(what, old.args ? old.args[index] ?? nothing : any, arg, source.args?.[index])
+    }),
+    ...next.result ? renames(stored("result", sent, next.result, source.success)) : [],
+    ...old.result ? returned("result", old.result, sends) : [],
+    ...(old.errors ?? []).flatMap((was) => {
+      const what = `error ${tagOf(was)}`
+      const now = next.errors?.find((error) => tagOf(error) === tagOf(was))
+      if (now === undefined) return replayed ? [{ text: `${what}: removed, and open runs may have caught it` }] : []
+      return [...renames(stored(what, was, now)), ...returned(what, was, now)]
+    })
+  ]
+}
+
+/** Compares some contracts with a snapshot. */
+export const changesSince = (old: Snapshot, contracts: Contracts): Changes => {
+  const sources = sourcesOf(contracts)
+  const findings = old.methods.flatMap((was) => {
+    const named = sources.filter(({ kind, name }) => kind === was.kind && name === was.name)
+    // An activity interface's name is not on the wire, so an activity may move to another.
+    const moved = named.find(({ owner }) =>
+      was.kind === "activity" && !old.methods.some((other) => other.owner === owner && other.name === was.name)
+    )
+    const now = named.find(({ owner }) => owner === was.owner) ?? moved
+      ?? sources.find(({ kind, name, owner }) => kind === was.kind && owner === was.owner && name === "*")
+    const found: Array<Finding> = now ? compare(was, entryFor(old.version, now), now) : [{ text: "removed" }]
+    return found.map(({ doubt, text }) => ({ doubt, text: `${label(was)}: ${text}` }))
+  })
+  const lines = (doubt: Finding["doubt"]): Array<string> => [
+    ...new Set(findings.filter((finding) => finding.doubt === doubt).map(({ text }) => text))
+  ]
+  return { breaking: lines(undefined), unproven: lines("unproven"), suspect: lines("suspect") }
+}

@@ -1,0 +1,109 @@
+import * as Schema from "effect/Schema"
+import { isDeepStrictEqual } from "node:util"
+import type { ActivityInterface } from "../../../contract/ActivityInterface.ts"
+import type { ContextKey } from "../../../contract/ContextKey.ts"
+import type { Method, PayloadSchema } from "../../../contract/Method.ts"
+import type { NexusInterface } from "../../../contract/NexusInterface.ts"
+import type { WorkflowInterface } from "../../../contract/WorkflowInterface.ts"
+import { samplesOf } from "./samples.ts"
+import { Shape, structureOf } from "./shape.ts"
+import { shapeOf } from "./shapeOf.ts"
+
+/** The interfaces and context keys that a project exports. */
+export interface Contracts {
+  readonly workflows: ReadonlyArray<WorkflowInterface>
+  readonly activities: ReadonlyArray<ActivityInterface>
+  readonly services: ReadonlyArray<NexusInterface>
+  readonly contextKeys: ReadonlyArray<ContextKey<unknown>>
+}
+
+const Entry = Schema.Struct({
+  kind: Schema.Literals(["workflow", "signal", "query", "update", "activity", "stream", "operation", "context"]),
+  /** The workflow type, or the name of the activity interface or the Nexus service. Empty for a context key. */
+  owner: Schema.String,
+  name: Schema.String,
+  args: Schema.optionalKey(Schema.Array(Shape)),
+  result: Schema.optionalKey(Shape),
+  errors: Schema.optionalKey(Schema.Array(Shape))
+})
+
+/** One method, or context key, as it is on the wire. With no `args`, it takes and gives any JSON. */
+export type Entry = typeof Entry.Type
+
+/** The file that `ztemporal check` keeps. */
+export const Snapshot: Schema.Codec<Snapshot> = Schema.Struct({
+  version: Schema.Literals([1, 2]),
+  methods: Schema.Array(Entry)
+})
+
+/** Every method of a project's contracts. */
+export interface Snapshot {
+  /** Version 1 holds structure alone, and no context keys. */
+  readonly version: 1 | 2
+  readonly methods: ReadonlyArray<Entry>
+}
+
+/** What an entry is made from. */
+export type Source = Pick<Method, "name" | "args" | "success" | "error" | "retryable"> & Pick<Entry, "kind" | "owner">
+
+/** The shapes of a method's declared errors, one for each. */
+const errorsOf = ({ error, retryable }: Source): Array<Shape> =>
+  [error, retryable].filter((schema) => !!schema).map(shapeOf)
+    .flatMap((shape) => shape.type === "union" ? shape.of ?? [] : [shape])
+
+/** A method's entry, in which `describe` gives the shape of each argument and of the result. */
+export const entryOf = (source: Source, describe: (schema: PayloadSchema) => Shape = shapeOf): Entry => {
+  const { args, kind, name, owner, success } = source
+  const errors = errorsOf(source)
+  return {
+    kind,
+    owner,
+    name,
+    ...args && { args: args.map((arg) => describe(arg)) },
+    ...success && { result: describe(success) },
+    ...errors.length > 0 && { errors }
+  }
+}
+
+/** How messages name an entry. */
+export const label = ({ kind, name, owner }: Entry | Source): string =>
+  kind === "context" ? `context key ${name}` : `${kind} ${kind === "workflow" ? name : `${owner}.${name}`}`
+
+/** All that some contracts put on the wire, in an order that does not depend on the source's. */
+export const sourcesOf = ({ activities, contextKeys, services, workflows }: Contracts): Array<Source> =>
+  [
+    ...workflows.flatMap(({ entry, methods }) =>
+      Object.values(methods).map((method): Source => ({ ...method, owner: entry.name }))
+    ),
+    ...[...activities, ...services].flatMap(({ methods, name }) =>
+      Object.values<Method>(methods).map((method): Source => ({ ...method, owner: name }))
+    ),
+    ...contextKeys.map(({ name, schema }): Source => ({ kind: "context", owner: "", name, args: [schema] }))
+  ].sort((a, b) => `${a.owner} ${label(a)}` < `${b.owner} ${label(b)}` ? -1 : 1)
+
+/** The snapshot of some contracts. */
+export const snapshotOf = (contracts: Contracts): Snapshot => ({
+  version: 2,
+  methods: sourcesOf(contracts).map((source) =>
+    entryOf(source, (schema) => ({ ...shapeOf(schema), samples: samplesOf(schema) }))
+  )
+})
+
+const mapShapes = ({ args, errors, result, ...entry }: Entry, f: (shape: Shape) => Shape): Entry => ({
+  ...entry,
+  ...args && { args: args.map(f) },
+  ...result && { result: f(result) },
+  ...errors && { errors: errors.map(f) }
+})
+
+/** An entry with no more in it than a snapshot of some version can be compared with. */
+export const entryFor = (version: Snapshot["version"], source: Source): Entry =>
+  version === 1 ? mapShapes(entryOf(source), structureOf) : entryOf(source)
+
+/** Whether a snapshot has all of some contracts. Samples do not count: another release of Effect draws others. */
+export const isCurrent = ({ methods, version }: Snapshot, contracts: Contracts): boolean =>
+  isDeepStrictEqual(
+    methods.map((entry) => mapShapes(entry, version === 1 ? structureOf : ({ samples: _, ...shape }) => shape)),
+    sourcesOf(contracts).filter(({ kind }) => version > 1 || kind !== "context")
+      .map((source) => JSON.parse(JSON.stringify(entryFor(version, source))))
+  )

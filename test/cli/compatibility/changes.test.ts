@@ -1,0 +1,183 @@
+import { Effect, Schema as S, SchemaTransformation as T } from "effect"
+import { readFileSync } from "node:fs"
+import { describe, expect, test } from "vitest"
+import {
+  changesSince,
+  isCurrent,
+  shapeOf,
+  Snapshot,
+  snapshotOf
+} from "../../../src/cli/internal/compatibility/index.ts"
+import { unreadable } from "../../../src/cli/internal/compatibility/unreadable.ts"
+import {
+  activityInterface,
+  activityMethod,
+  catchAllMethod,
+  contextKey,
+  nexusInterface,
+  nexusMethod,
+  queryMethod,
+  signalMethod,
+  workflowInterface,
+  workflowMethod
+} from "../../../src/contract/index.ts"
+import { released } from "./released.ts"
+
+const mismatches = (written, read) =>
+  unreadable(shapeOf(written), shapeOf(read)).map(({ path, problem }) => `${path} ${problem}`.trim())
+
+const tree = (value) => {
+  const Tree = S.Struct({ value, children: S.Array(S.suspend(() => Tree)) })
+  return Tree
+}
+class Point extends S.Class<Point>("Point")({ x: S.Finite }) {}
+const Cat = S.TaggedStruct("Cat", { name: S.String })
+const Dog = S.TaggedStruct("Dog", { name: S.String })
+const between = (minimum, maximum) => S.Int.check(S.isBetween({ minimum, maximum }))
+
+test.each([
+  [S.Struct({ a: S.String }), S.Struct({ a: S.String, b: S.String }), [".b it is required"]],
+  [S.Struct({}), S.Struct({ b: S.String.pipe(S.withDecodingDefaultKey(Effect.succeed(""))) }), []],
+  [S.Struct({ a: S.String, b: S.Int }), S.Struct({ a: S.String, c: S.optional(S.Int) }), [
+    expect.stringMatching(/^b is dropped/)
+  ]],
+  [S.Literals(["a", "b"]), S.Literal("a"), [`"b" is not accepted`]],
+  [S.Literals(["a", "b"]), S.NonEmptyString, []],
+  [S.Union([Cat, Dog]), S.Union([Cat, S.TaggedStruct("Dog", { name: S.Int })]), [".name string is not accepted"]],
+  [S.String, S.DateTimeUtc, ["isDate is required"]],
+  [S.Date, S.DateTimeUtc, []],
+  [S.String, S.String.check(S.isPattern(/^a/)), [`isPattern{"source":"^a","flags":""} is required`]],
+  [between(1, 9), between(0, 5), ["maximum 5 is required"]],
+  [between(1, 9), S.Number.check(S.isGreaterThan(0)), []],
+  [S.FiniteFromString, S.FiniteFromString.check(S.isGreaterThan(0)), ["exclusiveMinimum 0 is required"]],
+  [S.Struct({ x: S.Int }), Point, []],
+  [S.String, S.String.pipe(S.brand("Id")).annotate({ description: "An id" }), []],
+  [tree(S.Int), tree(S.Number), []],
+  [S.Array(S.Struct({ a: S.NullOr(S.Int) })), S.Array(S.Struct({ a: S.Int })), ["[].a null is not accepted"]]
+])("case %#", (written, read, expected) => expect(mismatches(written, read)).toEqual(expected))
+
+const stored = (contracts) => S.decodeUnknownSync(Snapshot)(JSON.parse(JSON.stringify(snapshotOf(contracts))))
+
+describe("what structure does not show", () => {
+  const taking = (input) => ({
+    workflows: [],
+    services: [],
+    contextKeys: [],
+    activities: [activityInterface("A", { a: activityMethod({ input }) })]
+  })
+  const verdict = (old, next) =>
+    Object.entries(changesSince(stored(taking(old)), taking(next))).flatMap(([kind, lines]) =>
+      lines.map((line) => `${kind}: ${line.replace(/^activity A.a: input|: new code .* old values/g, "")}`)
+    ).join("\n")
+  const text = (predicate, annotations?) => S.String.check(S.makeFilter(predicate, annotations))
+  const except = (banned) => text((s) => !banned.includes(s))
+  const calling = (helper) => text((s) => helper(s))
+  const scaled = (by) => S.Finite.pipe(S.decode(T.transform({ decode: (n) => n / by, encode: (n) => n * by })))
+  const ordered = (gap) => S.Struct({ from: S.Int, to: S.Int }).check(S.makeFilter(({ from, to }) => from + gap <= to))
+  const zero = S.Int.pipe(S.withDecodingDefaultKey(Effect.succeed(0)))
+  const Widened = S.Int.pipe(S.decodeTo(S.BigInt, T.transform({ decode: (n) => BigInt(n), encode: (n) => Number(n) })))
+  const differs = /^unproven: : a filter or a transformation differs$/
+
+  test.each([
+    ["a zone for a date", S.Date, S.DateTimeZoned, /^breaking: : "2020-01-02T03:04:05.678Z" is not accepted$/],
+    ["finite numbers", S.Number, S.Finite, /^breaking: : "NaN" is not accepted$/],
+    ["base64", S.String, S.StringFromBase64, /^breaking/],
+    ["a second filter", except(["x"]), except(["x"]).check(S.makeFilter((s) => s.length < 9)), /^breaking/],
+    ["another filter that no sample meets", text((s) => s !== "admin"), text((s) => s !== "root"), differs],
+    ["a filter's constant", except(["admin"]), except(["admin", "root"]), differs],
+    ["a filter's helper", calling((s) => s !== "admin"), calling((s) => s !== "root"), differs],
+    ["a transformation's constant", scaled(100), scaled(1000), differs],
+    ["a filter on a struct, by a sample", ordered(0), ordered(1e300), /^breaking: : \{"from":.*is not accepted/],
+    ["fewer keys", S.Record(S.String, S.Int), S.Record(S.NonEmptyString, S.Int), /^breaking: \[key\]/],
+    [
+      "a member that overlaps in a oneOf",
+      S.Union([S.Int, S.String], { mode: "oneOf" }),
+      S.Union([S.Int, S.String, S.Literal("rare")], { mode: "oneOf" }),
+      differs
+    ],
+    [
+      "a rename with a default",
+      S.Struct({ amount: S.Int }),
+      S.Struct({ cents: zero }),
+      /^suspect: : amount is.* cents/
+    ],
+    ["a reworded message", text((s) => s > "a", { message: "Bad" }), text((s) => s > "a", { message: "Low" }), /^$/],
+    ["a reworded result", text((s) => s > "a" || "Bad"), text((s) => s > "a" || `${s} is low`), /^$/],
+    ["a filter made again", except(["admin"]), except(["admin"]), /^$/],
+    ["both booleans", S.Boolean, S.Literals([true, false]), /^$/],
+    ["literals that a filter takes", S.Literals(["b", "c"]), text((s) => s > "a"), /^$/],
+    [
+      "a rename that keeps the wire",
+      S.Struct({ a: S.Date }),
+      S.Struct({ b: S.Date }).pipe(S.encodeKeys({ b: "a" })),
+      /^$/
+    ],
+    ["a new type that reads the old", S.Int, S.Union([S.BigInt, Widened]), /^$/]
+  ])("%s", (_, old, next, expected) => expect(verdict(old, next)).toMatch(expected))
+
+  test("no source of Effect's or Node's is in a snapshot, so that an upgrade is no change", () => {
+    const theirs = S.Tuple([
+      S.URL,
+      S.Date,
+      S.Duration,
+      S.Uint8Array,
+      S.Option(S.BigInt),
+      S.Redacted(S.Trim),
+      Point,
+      zero
+    ])
+    expect(JSON.stringify(shapeOf(theirs))).not.toContain(`"code"`)
+    expect(JSON.stringify(shapeOf(scaled(2)))).toContain(`"code"`)
+  })
+})
+
+test("a snapshot of the release matches its contracts, and still finds a change", () => {
+  const text = readFileSync(new URL("released.snapshot.json", import.meta.url), "utf8")
+  const snapshot = S.decodeSync(S.fromJsonString(Snapshot))(text)
+  expect(changesSince(snapshot, released())).toEqual({ breaking: [], unproven: [], suspect: [] })
+  expect(isCurrent(snapshot, { ...released(), contextKeys: [contextKey("tenant", S.String)] })).toBe(true)
+  expect(changesSince(snapshot, released(S.BigInt)).breaking).toHaveLength(1)
+  expect(isCurrent(stored(released()), released())).toBe(true)
+})
+
+describe("contracts", () => {
+  const Refused = S.TaggedStruct("Refused", {})
+  const project = ({ activity = {}, operation = {}, activities = "Bank", tenant = S.String, ...methods } = {}) => ({
+    contextKeys: [contextKey("tenant", tenant)],
+    workflows: [workflowInterface("Order", {
+      run: workflowMethod({ input: tree(S.String) }),
+      status: queryMethod({ success: S.Literals(["open", "paid"]) }),
+      ...Object.fromEntries(Object.entries({ approve: signalMethod(), ...methods }).filter(([, method]) => method))
+    })],
+    services: [nexusInterface("Shop", { buy: nexusMethod({ input: S.String, ...operation }) })],
+    activities: [activityInterface(activities, {
+      charge: activityMethod({ input: S.Int, success: S.Struct({ id: S.String }), error: Refused, ...activity })
+    })]
+  })
+
+  test.each([
+    [{}, []],
+    [{ activities: "Payments", cancel: signalMethod() }, []],
+    [{ approve: undefined, accept: signalMethod({ name: "approve", input: S.UndefinedOr(S.String) }) }, []],
+    [{ approve: undefined, other: catchAllMethod("signal") }, []],
+    [{ status: queryMethod({ success: S.Literal("open") }) }, []],
+    [{ activity: { error: Cat, retryable: Refused } }, []],
+    [{ operation: { name: "order" } }, ["operation Shop.buy: removed"]],
+    [{ tenant: S.Int }, ["context key tenant: value: new code could not read old values: string is not accepted"]],
+    [{ approve: undefined }, ["signal Order.approve: removed"]],
+    [{ approve: signalMethod({ input: S.String }) }, [
+      "signal Order.approve: input: new code could not read old values: null is not accepted"
+    ]],
+    [{ status: queryMethod({ success: S.Literals(["open", "lost"]) }) }, [
+      `query Order.status: result: old callers could not read new values: "lost" is not accepted`
+    ]],
+    [{ activity: { success: S.Struct({ key: S.String }) } }, [
+      "activity Bank.charge: result.key: new code could not read old values: it is required",
+      "activity Bank.charge: result.id: old callers could not read new values: it is required"
+    ]],
+    [{ activity: { error: Cat } }, ["activity Bank.charge: error Refused: removed, and open runs may have caught it"]]
+  ])(
+    "change %#",
+    (change, expected) => expect(changesSince(stored(project()), project(change)).breaking).toEqual(expected)
+  )
+})
