@@ -10,6 +10,8 @@ import type { PayloadSchema } from "../contract/Method.ts"
 import type { ActivityContext } from "../contract/Requirements.ts"
 import { withAttempt } from "./internal/attempt.ts"
 import { activityFunction, headersInterceptor, retryableFailure, runAttempt } from "./internal/bridge.ts"
+import { heartbeatsOf } from "./internal/heartbeats.ts"
+import { awaitShutdown, isShuttingDown } from "./internal/shutdown.ts"
 
 /** The SDK's own context for this attempt: its client, its metrics, why it was cancelled. */
 export const executionContext: Effect.Effect<SdkContext, never, ActivityContext> = withAttempt(({ sdk }) =>
@@ -20,8 +22,28 @@ export const executionContext: Effect.Effect<SdkContext, never, ActivityContext>
 export const info: Effect.Effect<Info, never, ActivityContext> = withAttempt(({ sdk }) => Effect.succeed(sdk.info))
 
 /** Tells the server that the attempt is alive, and keeps the latest checkpoint. */
-export const heartbeat: Effect.Effect<void, never, ActivityContext> = withAttempt((attempt) =>
-  Effect.sync(() => attempt.sdk.heartbeat(attempt.details))
+export const heartbeat: Effect.Effect<void, never, ActivityContext> = withAttempt(({ sdk }) =>
+  Effect.sync(() => heartbeatsOf(sdk).beat())
+)
+
+/**
+ * Waits until this attempt's worker begins to shut down. The attempt then has the worker's `shutdownGraceTime` left. A
+ * plain SDK worker gives no such notice: there it waits until the worker cancels the attempt.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { ZActivity } from "ztemporal"
+ *
+ * // Ends early, and well, when the worker is told to stop.
+ * export const watch = Effect.raceFirst(Effect.sleep("1 hour"), ZActivity.workerShutdown)
+ * ```
+ */
+export const workerShutdown: Effect.Effect<void, never, ActivityContext> = withAttempt(({ sdk }) => awaitShutdown(sdk))
+
+/** Whether this attempt's worker has begun to shut down, for a loop to check between two pieces of work. */
+export const isWorkerShuttingDown: Effect.Effect<boolean, never, ActivityContext> = withAttempt(({ sdk }) =>
+  Effect.sync(() => isShuttingDown(sdk))
 )
 
 /** Progress that outlives an attempt. */
@@ -34,13 +56,10 @@ export interface Checkpoint<A> {
 
 /** Opens this activity's checkpoint. One that no longer fits the Schema is logged, and the activity starts afresh. */
 export const checkpoint = <A>(schema: PayloadSchema<A>): Effect.Effect<Checkpoint<A>, never, ActivityContext> =>
-  withAttempt((attempt) => {
+  withAttempt(({ sdk }) => {
     const save = (value: A): Effect.Effect<void> =>
-      Effect.sync(() => {
-        attempt.details = orThrow(encode(schema, value))
-        attempt.sdk.heartbeat(attempt.details)
-      })
-    const stored: unknown = attempt.sdk.info.heartbeatDetails
+      Effect.sync(() => heartbeatsOf(sdk).save(orThrow(encode(schema, value))))
+    const stored: unknown = sdk.info.heartbeatDetails
     const last = stored === undefined ? undefined : decode(schema, stored)
     if (last?._tag === "Success") return Effect.succeed({ last: Option.some(last.success), save })
     const warn = last ? Effect.logWarning(`Ignored a checkpoint that does not decode: ${last.failure}`) : Effect.void

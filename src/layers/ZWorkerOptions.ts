@@ -36,6 +36,9 @@ export interface ZWorkerOptions extends Omit<WorkerOptions, SetElsewhere | Times
   readonly bundlerOptions?: Omit<BundleOptions, "interceptorModules"> | undefined
 }
 
+/** The longest wait of one of Node's timers, in milliseconds: about 25 days. A longer one fires at once. */
+export const longestTimer: number = 2 ** 31 - 1
+
 /** The fields of `ZWorkerOptions`. The compiler notices when the SDK gains one. */
 export const workerFields: Fields<ZWorkerOptions> = {
   activityTaskPollerBehavior: asIs,
@@ -67,7 +70,7 @@ export const workerFields: Fields<ZWorkerOptions> = {
   plugins: asIs,
   reuseV8Context: asIs,
   showStackTraceSources: asIs,
-  shutdownForceTime: millis,
+  shutdownForceTime: (time) => millis(time) > longestTimer ? undefined : millis(time),
   shutdownGraceTime: millis,
   sinks: asIs,
   stickyQueueScheduleToStartTimeout: millis,

@@ -6,8 +6,6 @@ import type { ActivityContext } from "../../contract/Requirements.ts"
 /** One attempt of an activity. */
 export interface Attempt {
   readonly sdk: SdkContext
-  /** The latest checkpoint, encoded. Every heartbeat repeats it, since one without details would erase it. */
-  details: unknown
 }
 
 /** The attempt that the current fiber belongs to. */

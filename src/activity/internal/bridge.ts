@@ -16,6 +16,7 @@ import { isTracing, withServerSpan } from "../../contract/internal/trace.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { ActivityContext } from "../../contract/Requirements.ts"
 import { Attempt } from "./attempt.ts"
+import { heartbeatsOf } from "./heartbeats.ts"
 
 /** What the bridge needs besides the Effect. */
 export interface BridgeOptions {
@@ -57,7 +58,19 @@ const servicesFor = (attempt: Attempt, base: Context.Context<never>): Context.Co
   )
 }
 
-const thrownFor = (cause: Cause.Cause<unknown>, signal: AbortSignal, { toFailure }: BridgeOptions): unknown => {
+/**
+ * The type of an undeclared error's failure. The SDK takes its class's name, where Effect takes its `name`, which is a
+ * tagged error's tag. Whichever the caller does not want retried counts, and else a `name` that is not just inherited.
+ */
+const typeOf = ({ constructor, name }: Error, { info }: SdkContext): string => {
+  const names = /^(|Type|Range|Syntax|Reference|URI|Eval|Aggregate)Error$/.test(name)
+    ? [constructor?.name, name]
+    : [name, constructor?.name]
+  return names.find((one) => info.retryPolicy?.nonRetryableErrorTypes?.includes(one)) || names[0] || name
+}
+
+const thrownFor = (cause: Cause.Cause<unknown>, sdk: SdkContext, { toFailure }: BridgeOptions): unknown => {
+  const signal = sdk.cancellationSignal
   const died = cause.reasons.find(Cause.isDieReason)
   if (died?.defect instanceof CompleteAsyncError) return died.defect
   const failed = cause.reasons.find(Cause.isFailReason)
@@ -71,8 +84,7 @@ const thrownFor = (cause: Cause.Cause<unknown>, signal: AbortSignal, { toFailure
   }
   const error = asError(reason)
   if (error instanceof TemporalFailure) return error
-  // The SDK would take the type from the constructor, which `asError` has replaced.
-  return Object.assign(ApplicationFailure.fromError(error, { type: error.name }), { stack: error.stack })
+  return Object.assign(ApplicationFailure.fromError(error, { type: typeOf(error, sdk) }), { stack: error.stack })
 }
 
 const traced = <A, R>(effect: Effect.Effect<A, unknown, R>, { info }: SdkContext): Effect.Effect<A, unknown, R> => {
@@ -99,20 +111,16 @@ export const runAttempt = <A>(
   options: BridgeOptions
 ): Promise<A> => {
   const sdk = SdkContext.current()
-  const attempt: Attempt = { sdk, details: sdk.info.heartbeatDetails }
   const timeout = sdk.info.heartbeatTimeoutMs
-  // The SDK thins these out, by the worker's throttle options. They go on while finalizers run.
-  const timer = options.autoHeartbeat && timeout
-    ? setInterval(() => sdk.heartbeat(attempt.details), Math.min(timeout / 4, 1000))
-    : undefined
-  if (timer !== undefined) sdk.heartbeat(attempt.details)
+  // They go on while finalizers run.
+  const stopHeartbeats = options.autoHeartbeat && timeout ? heartbeatsOf(sdk).keepUp(timeout) : undefined
   return new Promise((resolve, reject) => {
     const signal = sdk.cancellationSignal
     const work = isTracing(options.context) ? traced(Effect.scoped(effect), sdk) : Effect.scoped(effect)
-    Effect.runForkWith(servicesFor(attempt, options.context))(work, { signal }).addObserver((exit) => {
-      clearInterval(timer)
+    Effect.runForkWith(servicesFor({ sdk }, options.context))(work, { signal }).addObserver((exit) => {
+      stopHeartbeats?.()
       if (exit._tag === "Success") resolve(exit.value)
-      else reject(thrownFor(exit.cause, signal, options))
+      else reject(thrownFor(exit.cause, sdk, options))
     })
   })
 }

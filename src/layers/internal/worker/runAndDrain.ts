@@ -10,6 +10,8 @@ import { WorkerError } from "../../WorkerErrors.ts"
 import { notePolling } from "../connection/index.ts"
 import { ensureRuntime } from "../nativeRuntime.ts"
 import { receiveLogs } from "../telemetry/index.ts"
+import { heartbeatResender } from "./heartbeatBytes.ts"
+import { shutdownNotice } from "./shutdownNotice.ts"
 
 /**
  * What to do when a running worker dies. A Layer that has been built cannot fail, and does not know its program's fiber.
@@ -61,15 +63,23 @@ export const runSdkWorker: (
       ? toError("ShutdownTimedOut", "still had work running at its shutdownForceTime, and was given up")(cause)
       : toError("Died", "died")(cause)
 
+  const [heartbeats, notice] = [heartbeatResender(), shutdownNotice()]
   let stopping = false
   const start = Effect.tryPromise({
     try: async () => {
-      const activity = [refuseUnreadable, ...options.interceptors?.activity ?? []]
+      const activity = [
+        refuseUnreadable,
+        heartbeats.interceptor,
+        notice.interceptor,
+        ...options.interceptors?.activity ?? []
+      ]
       const interceptors = { ...options.interceptors, activity }
       const worker = await sdk.Worker.create({ connection, dataConverter, namespace, ...options, interceptors })
       // The SDK takes a converter only as the path of a CommonJS module, which could not share a class with this one.
       const loaded = worker.options.loadedDataConverter
       loaded.payloadConverter = tolerantConverter(({ type }) => type === "activity", loaded.payloadConverter)
+      heartbeats.attach(worker)
+      notice.attach(worker)
       const ended = worker.run().then(() => undefined, toEnd).then((error) => {
         if (error === undefined || stopping) return error
         // Logged here, since `runMain` reports nothing of a program that it has interrupted.
@@ -85,8 +95,9 @@ export const runSdkWorker: (
     Effect.suspend(() => {
       stopping = true
       if (worker.getState() === "RUNNING") worker.shutdown()
+      const over = notice.begin(worker.options.shutdownGraceTimeMs)
       return Effect.flatMap(
-        Effect.promise(() => ended),
+        Effect.promise(() => ended.finally(over)),
         (error) => error === undefined ? Effect.void : Effect.die(error)
       )
     }))
