@@ -2,6 +2,7 @@ import type { ConnectionOptions as SdkConnectionOptions } from "@temporalio/clie
 import type { NativeConnectionOptions } from "@temporalio/worker"
 import type * as Duration from "effect/Duration"
 import type * as Redacted from "effect/Redacted"
+import type * as Stream from "effect/Stream"
 
 /** TLS settings, under the SDK's names. Certificates and keys are PEM. */
 export interface TlsOptions {
@@ -24,6 +25,23 @@ export interface ConnectionOptions {
   /** On by default if there is an API key, else off. */
   readonly tls?: boolean | TlsOptions | undefined
   readonly apiKey?: Redacted.Redacted<string> | undefined
+  /**
+   * An API key that rotates, in place of `apiKey`. The connection waits for the first, and clients and workers take up
+   * each later one as they run. If the Stream fails after that, the last key stays and the Stream is run again.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Redacted, Schedule, Stream } from "effect"
+   * import { readFile } from "node:fs/promises"
+   * import { ZWorkflowServiceStubs } from "ztemporal"
+   *
+   * const readKey = Effect.map(Effect.tryPromise(() => readFile("/run/secrets/temporal", "utf8")), Redacted.make)
+   * export const Temporal = ZWorkflowServiceStubs.layerConfigWith({
+   *   apiKeys: Stream.fromEffectSchedule(readKey, Schedule.spaced("1 minute"))
+   * })
+   * ```
+   */
+  readonly apiKeys?: Stream.Stream<Redacted.Redacted<string>, unknown> | undefined
   /** gRPC headers for every call. */
   readonly metadata?: Readonly<Record<string, string | Redacted.Redacted<string>>> | undefined
   /** Keeps trying for this long to reach a server that is not up. Unset, there is one try of up to 10 seconds. */

@@ -1,5 +1,5 @@
 import { Client } from "@temporalio/client"
-import { ConfigProvider, Context, Deferred, Effect, Exit, Layer, Redacted, Scope } from "effect"
+import { ConfigProvider, Context, Deferred, Effect, Exit, Layer, Logger, Queue, Redacted, Scope, Stream } from "effect"
 import { execFile, execFileSync } from "node:child_process"
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import * as http2 from "node:http2"
@@ -10,7 +10,7 @@ import { inspect, promisify } from "node:util"
 import { afterAll, beforeAll, describe, expect, test } from "vitest"
 import { freePort } from "../../../src/layers/internal/embeddedServer/start.ts"
 import { ZWorkflowServiceStubs } from "../../../src/layers/ZWorkflowServiceStubs.ts"
-import { address, Temporal } from "../../support/server.ts"
+import { address, eventually, Temporal } from "../../support/server.ts"
 
 const failure = (layer) => Layer.build(layer).pipe(Effect.scoped, Effect.flip, Effect.runPromise)
 
@@ -112,7 +112,7 @@ describe("through a proxy that demands mutual TLS and an API key", () => {
     proxy.on("stream", (stream, headers) => {
       stream.on("error", () => {})
       seen.push({ ...headers, subject: stream.session.socket.getPeerCertificate().subject.CN })
-      if (headers.authorization !== "Bearer s3cret") {
+      if (!headers.authorization?.startsWith("Bearer s3cret")) {
         const refusal = { "content-type": "application/grpc", "grpc-status": "16", "grpc-message": "bad key" }
         return stream.respond(refusal, { endStream: true })
       }
@@ -198,6 +198,46 @@ client_key_data = """\n${pem("client.key")}"""\n`
     expect(error._tag).toBe("ConnectionError")
     expect(error.message).toMatch(message)
     expect(inspect(error, { depth: 9 })).not.toContain("s3cret")
+  })
+
+  const rotating = (apiKeys) =>
+    ZWorkflowServiceStubs.layerConfigWith({ apiKeys }).pipe(
+      Layer.provide(ConfigProvider.layer(ConfigProvider.fromEnv({ env: { ...env, TEMPORAL_API_KEY: "unused" } })))
+    )
+
+  test("clients and workers take up each new key, and keep theirs when a bad one comes or the source fails", async () => {
+    const keys = await Effect.runPromise(Queue.unbounded())
+    const lines = []
+    const logger = Logger.layer([Logger.make(({ message }) => void lines.push(String(message)))])
+    const give = (key) => Queue.offer(keys, Redacted.make(key))
+    await Effect.runPromise(give("s3cret"))
+    await Effect.gen(function*() {
+      const stubs = yield* ZWorkflowServiceStubs
+      const connections = [stubs.connection, yield* stubs.nativeConnection]
+      const sent = Effect.forEach(
+        connections,
+        (connection) =>
+          Effect.promise(() => new Client({ connection }).workflow.count().then(() => seen.at(-1).authorization))
+      )
+      expect(yield* sent).toEqual(["Bearer s3cret", "Bearer s3cret"])
+      yield* give("s3cret-2\n")
+      yield* eventually(sent, (all) => all.every((key) => key === "Bearer s3cret-2"))
+      yield* Effect.all([give("s3cret\n3"), give(""), Queue.fail(keys, new Error("the vault is sealed"))])
+      yield* eventually(Effect.succeed(lines), () => lines.length >= 3)
+      expect(lines.join("\n")).toMatch(/line break.*\n.*empty.*\n.*the vault is sealed/)
+      expect(yield* sent).toEqual(["Bearer s3cret-2", "Bearer s3cret-2"])
+      expect(inspect(stubs) + lines).not.toContain("s3cret")
+    }).pipe(Effect.provide(Layer.provide(rotating(Stream.fromQueue(keys)), logger)), Effect.runPromise)
+  })
+
+  test.each([
+    [Stream.empty, /ended before it gave a key/],
+    [Stream.fail(new Error("the vault is sealed")), /apiKeys failed: the vault is sealed/]
+  ])("keys that never come fail the connection", async (keys, message) => {
+    expect(await failure(rotating(keys))).toMatchObject({
+      _tag: "ConnectionError",
+      message: expect.stringMatching(message)
+    })
   })
 
   test("an API key turns TLS on, so it is never sent in the clear by accident", async () => {

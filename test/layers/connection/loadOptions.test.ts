@@ -1,4 +1,4 @@
-import { ConfigProvider, Effect, Redacted } from "effect"
+import { ConfigProvider, Effect, Logger, Redacted } from "effect"
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
@@ -68,6 +68,21 @@ test.each([
 ])("a file with %s reads like a clean one", async (_, text) => {
   expect(await Effect.runPromise(load(text))).toMatchObject({ address: "file:1", namespace: "bücher" })
 })
+
+test.each(["newer_key = 's3cret'", "api_key = ['s3cret']"])(
+  "%s is a warning in a profile that is not in use",
+  async (line) => {
+    const lines = []
+    const logger = Logger.layer([Logger.make(({ logLevel, message }) => void lines.push(`${logLevel} ${message}`))])
+    const options = await Effect.runPromise(Effect.provide(load(toml + line), logger))
+    expect(options.address).toBe("file:1")
+    const problem = `${file}: profile.Prod.${line.split(" ")[0]}: `
+    expect(lines).toEqual([expect.stringContaining(`Warn ${problem}`)])
+    expect(lines[0]).not.toContain("s3cret")
+    const error = await Effect.runPromise(Effect.flip(load(toml + line, { TEMPORAL_PROFILE: "Prod" })))
+    expect(error.message).toContain(problem)
+  }
+)
 
 test.each([
   [toml.replace("address", "adress"), {}, `${file}: profile.default.adress: unknown key. The keys here are address,`],

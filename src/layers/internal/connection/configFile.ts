@@ -57,7 +57,27 @@ const respell = (value: unknown, ast: SchemaAST.AST, path: Path, problems: Array
   return Object.fromEntries(entries)
 }
 
-/** Reads a file by a Schema. Keys match in any letter case, and each problem is named by file and key. */
+/** Decodes the part of a file that is at `root`. Keys match in any letter case, and each problem is named by key. */
+export const decodeConfig = <A>(
+  file: string,
+  part: unknown,
+  schema: Schema.Codec<A, unknown>,
+  root: Path = []
+): Effect.Effect<A, Config.ConfigError> => {
+  const problems: Array<string> = []
+  const value = respell(part, Schema.toEncoded(schema).ast, root, problems)
+  const decoded = Schema.decodeUnknownResult(schema)(value, { errors: "all" })
+  if (Result.isSuccess(decoded) && problems.length === 0) return Effect.succeed(decoded.success)
+  if (Result.isFailure(decoded)) {
+    for (const { message, path = [] } of SchemaIssue.makeFormatterStandardSchemaV1()(decoded.failure.issue).issues) {
+      const keys = path.map((key) => typeof key === "object" ? key.key : key)
+      problems.push(`${at([...root, ...keys]) || "top level"}: ${message}`)
+    }
+  }
+  return Effect.fail(configError(problems.map((problem) => `${file}: ${problem}`).join("\n")))
+}
+
+/** Reads a file by a Schema, as `decodeConfig` does. */
 export const readConfigFile = Effect.fnUntraced(function*<A>(
   file: string,
   parse: (text: string) => Result.Result<unknown, { readonly message: string }>,
@@ -70,14 +90,5 @@ export const readConfigFile = Effect.fnUntraced(function*<A>(
     const message = parsed.failure.message + (text.includes("\uFFFD") ? ". Save the file as UTF-8" : "")
     return yield* Effect.fail(configError(`${file}: ${message.replace(/(?<!key|table) '.{2,}'/is, "")}`))
   }
-  const problems: Array<string> = []
-  const value = respell(parsed.success ?? {}, Schema.toEncoded(schema).ast, [], problems)
-  const decoded = Schema.decodeUnknownResult(schema)(value, { errors: "all" })
-  if (Result.isSuccess(decoded) && problems.length === 0) return decoded.success
-  if (Result.isFailure(decoded)) {
-    for (const { message, path = [] } of SchemaIssue.makeFormatterStandardSchemaV1()(decoded.failure.issue).issues) {
-      problems.push(`${at(path.map((key) => typeof key === "object" ? key.key : key)) || "top level"}: ${message}`)
-    }
-  }
-  return yield* Effect.fail(configError(problems.map((problem) => `${file}: ${problem}`).join("\n")))
+  return yield* decodeConfig(file, parsed.success ?? {}, schema)
 })

@@ -11,12 +11,17 @@ import { ConnectionError } from "../../../contract/ConnectionError.ts"
 import type { ConnectionOptions, TlsOptions } from "../../ConnectionOptions.ts"
 import { ensureRuntime } from "../nativeRuntime.ts"
 import { codecPlugins, payloadSettings } from "../payloads/index.ts"
+import { followKeys, headerValue } from "./apiKeys.ts"
 import { retrying } from "./grpcRetries.ts"
 
 const status = { deadlineExceeded: 4, permissionDenied: 7, unimplemented: 12, unavailable: 14, unauthenticated: 16 }
 
-/** The native worker's limit. gRPC's own, 4 MB, is less than one page of a history can be. */
-const largestAnswer = 128 * 1024 * 1024
+const channelArgs = {
+  // The native worker's limit. gRPC's own, 4 MB, is less than one page of a history can be.
+  "grpc.max_receive_message_length": 128 * 1024 * 1024,
+  // By default gRPC takes up to two minutes to notice that a server is back.
+  "grpc.max_reconnect_backoff_ms": 5000
+}
 
 const toTlsConfig = (
   { clientCertPair: pair, serverNameOverride, serverRootCACertificate: ca }: TlsOptions
@@ -25,13 +30,6 @@ const toTlsConfig = (
   ...ca !== undefined && { serverRootCACertificate: Buffer.from(ca) },
   ...pair && { clientCertPair: { crt: Buffer.from(pair.crt), key: Buffer.from(Redacted.value(pair.key)) } }
 })
-
-// gRPC quotes a header value that it refuses, so a secret with a stray character must be caught before it gets there.
-const headerValue = (name: string, secret: string | Redacted.Redacted<string>): string => {
-  const value = (Redacted.isRedacted(secret) ? Redacted.value(secret) : secret).trim()
-  if (/[^ -~]/.test(value)) throw new Error(`${name} has a line break or a character outside ASCII`)
-  return value
-}
 
 const explain = (address: string, tls: boolean, cause: unknown): string => {
   if (!isGrpcServiceError(cause)) {
@@ -60,17 +58,19 @@ export const connect = Effect.fnUntraced(function*(
   options: ConnectionOptions,
   uiUrl?: string
 ): Effect.fn.Return<ServiceStubs, ConnectionError, Scope.Scope> {
-  const { address = "localhost:7233", namespace = "default", tls = options.apiKey !== undefined } = options
+  const { address = "localhost:7233", namespace = "default", tls = (options.apiKeys ?? options.apiKey) !== undefined } =
+    options
   const failed = (cause: unknown) =>
     new ConnectionError({ address, message: explain(address, tls !== false, cause), cause })
   const payloads = yield* payloadSettings(options.payloadSizeLimit)
   const plugins = codecPlugins(payloads.dataConverter)
+  const rotating = options.apiKeys && (yield* Effect.mapError(followKeys(options.apiKeys), failed))
   const shared = yield* Effect.try({
     try: () => ({
       address,
       tls: typeof tls === "boolean" ? tls : toTlsConfig(tls),
       metadata: Record.map(options.metadata ?? {}, (value, name) => headerValue(`the header ${name}`, value)),
-      ...options.apiKey && { apiKey: headerValue("the API key", options.apiKey) }
+      ...options.apiKey && !rotating && { apiKey: headerValue("the API key", options.apiKey) }
     }),
     catch: failed
   })
@@ -78,14 +78,18 @@ export const connect = Effect.fnUntraced(function*(
   // The SDK's own first contact waits out its whole timeout and drops the cause, so one call is made with no retries.
   let probing = options.lazy !== true
   let closed = false
+  const runFork = Effect.runForkWith(yield* Effect.context())
+  const onOutage = (): void =>
+    void runFork(Effect.logWarning(`Temporal at ${address} is out of reach. Waits for results go on until it is back`))
   const connection = yield* Effect.acquireRelease(
     Effect.try({
       try: () =>
         Connection.lazy({
-          interceptors: [retrying(() => !probing && !closed)],
+          interceptors: [retrying(() => !probing && !closed, onOutage)],
           ...options.client,
           ...shared,
-          channelArgs: { "grpc.max_receive_message_length": largestAnswer, ...options.client?.channelArgs },
+          ...rotating && { apiKey: rotating.current },
+          channelArgs: { ...channelArgs, ...options.client?.channelArgs },
           plugins: [...options.client?.plugins ?? [], ...plugins]
         }),
       catch: failed
@@ -128,12 +132,13 @@ export const connect = Effect.fnUntraced(function*(
           sdk.NativeConnection.connect({
             ...options.native,
             ...shared,
+            ...rotating && { apiKey: rotating.current() },
             plugins: [...options.native?.plugins ?? [], ...plugins]
           }),
         catch: failed
       })),
     (connection) => Effect.promise(() => connection.close())
-  )
+  ).pipe(Effect.tap((connection) => rotating?.feed((key) => connection.setApiKey(key)) ?? Effect.void))
   let native: NativeConnection | undefined
   const nativeConnection = lock.withPermit(Effect.gen(function*() {
     return native ??= yield* Scope.provide(openNative, scope)

@@ -1,4 +1,5 @@
 import { type ConnectionOptions, defaultGrpcRetryOptions, makeGrpcRetryInterceptor } from "@temporalio/client"
+import proto from "@temporalio/proto"
 
 type Interceptor = NonNullable<ConnectionOptions["interceptors"]>[number]
 type Call = ReturnType<Parameters<Interceptor>[1]>
@@ -16,24 +17,51 @@ const endedWith = (status: Status): Call => {
   return used as Call
 }
 
+const [ok, cancelledByServer, notFound, unavailable] = [0, 1, 5, 14]
+
+/** Whether a call only waits for a result. An update does so once it has been sent, and its id makes it safe to repeat. */
+const isWait = (path: string, request: Uint8Array, firstFailure: Status): boolean =>
+  /\/Poll(WorkflowExecutionUpdate|ActivityExecution|NexusOperationExecution)$/.test(path) ||
+  (path.endsWith("/GetWorkflowExecutionHistory") &&
+    proto.temporal.api.workflowservice.v1.GetWorkflowExecutionHistoryRequest.decode(request).waitNewEvent) ||
+  (/\/(UpdateWorkflowExecution|ExecuteMultiOperation)$/.test(path) &&
+    !firstFailure.details.startsWith("No connection established"))
+
 /**
  * The SDK's retries, for as long as `enabled` says so and the call is wanted. On its own the SDK sends a cancelled call
  * again, and throws an uncaught error if the connection has closed during the back-off.
+ *
+ * A wait for a result outlasts those retries, if the server has answered before: a wrong address must still fail.
+ * `onOutage` is called once for each outage that long.
  */
-export const retrying = (enabled: () => boolean): Interceptor => {
+export const retrying = (enabled: () => boolean, onOutage: () => void): Interceptor => {
   const retry = defaultGrpcRetryOptions()
+  let server: "unseen" | "seen" | "away" = "unseen"
   return (options, nextCall) => {
     let cancelled = false
+    let request: Uint8Array = new Uint8Array()
     let attempt: Call | undefined
     let failure: Status | undefined
+    let waits: boolean | undefined
     const wanted = (): boolean => !cancelled && enabled()
     const call = makeGrpcRetryInterceptor({
       delayFunction: retry.delayFunction,
       retryableDecider: (count, status) => {
         failure = status
-        return wanted() && retry.retryableDecider(count, status)
+        if (status.code === ok || status.code === notFound) server = "seen"
+        if (status.code === ok || !wanted()) return false
+        waits ??= isWait(options.method_definition.path, request, status)
+        if (retry.retryableDecider(count, status)) return true
+        // A server that stops, or a proxy in front of it, may cancel the polls that it holds.
+        if (waits && status.code === cancelledByServer) return true
+        if (!waits || server === "unseen" || status.code !== unavailable) return false
+        if (server === "seen") onOutage()
+        server = "away"
+        return true
       }
     })(options, (again) => failure === undefined || wanted() ? attempt = nextCall(again) : endedWith(failure))
+    const send = call.sendMessageWithContext.bind(call)
+    call.sendMessageWithContext = (context, message) => send(context, request = message)
     call.cancelWithStatus = (code, details) => {
       cancelled = true
       attempt?.cancelWithStatus(code, details)

@@ -9,7 +9,7 @@ import { existsSync } from "node:fs"
 import { homedir } from "node:os"
 import { join } from "node:path"
 import type { ConnectionConfigOptions, ConnectionOptions, TlsOptions } from "../../ConnectionOptions.ts"
-import { configError, readConfigFile, readText } from "./configFile.ts"
+import { configError, decodeConfig, readConfigFile, readText } from "./configFile.ts"
 
 const Text = Schema.optionalKey(Schema.String)
 const Flag = Schema.optionalKey(Schema.Boolean)
@@ -36,7 +36,7 @@ const Profile = Schema.Struct({
 })
 type Profile = typeof Profile.Type
 
-const File = Schema.Struct({ profile: Schema.optionalKey(Schema.Record(Schema.String, Profile)) })
+const File = Schema.Struct({ profile: Schema.optionalKey(Schema.Record(Schema.String, Schema.Unknown)) })
 
 const variable = (name: string) =>
   Config.String(name).pipe(Config.map((value) => value.trim() || undefined), Config.withDefault(undefined))
@@ -68,7 +68,13 @@ const loadProfile = Effect.fnUntraced(function*(options: ConnectionConfigOptions
     const known = Object.keys(profiles).join(", ") || "none"
     return yield* Effect.fail(configError(`${file}: there is no profile "${name}". Profiles there: ${known}`))
   }
-  const profile: Profile = profiles[name ?? "default"] ?? {}
+  let profile: Profile = {}
+  for (const [key, value] of Object.entries(profiles)) {
+    const decoded = decodeConfig(file, value, Profile, ["profile", key])
+    if (key === (name ?? "default")) profile = yield* decoded
+    // Another tool, or a later version of one, may have written the others.
+    else yield* Effect.catch(decoded, ({ message }) => Effect.logWarning(`${message}. That profile is not in use`))
+  }
   return { profile, where: `${file}: profile.${name ?? "default"}` }
 })
 

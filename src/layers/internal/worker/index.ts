@@ -16,5 +16,5 @@ export {
   type WorkerStep
 } from "./plan.ts"
 export { type Registration, workersOn } from "./registry.ts"
-export { runSdkWorker } from "./runAndDrain.ts"
+export { refuseUnreadable, runSdkWorker } from "./runAndDrain.ts"
 export { workflowSide } from "./sandboxSetup.ts"

@@ -27,7 +27,7 @@ const onDeath = (error: WorkerError): void => {
 }
 
 /** Comes first, so that no other interceptor and no activity is given an `Unreadable`. */
-const refuseUnreadable: ActivityInterceptorsFactory = ({ info }) => ({
+export const refuseUnreadable: ActivityInterceptorsFactory = ({ info }) => ({
   inbound: {
     execute: (input, next) => {
       const unreadable = input.args.find((arg) => arg instanceof Unreadable)
