@@ -8,12 +8,11 @@ import * as HttpServer from "effect/http/HttpServer"
 import * as Layer from "effect/Layer"
 import { ZWorkflowClient } from "../client/ZWorkflowClient.ts"
 import type { WithDefaultQueue } from "../contract/TaskQueue.ts"
-import type { WorkflowInterface } from "../contract/WorkflowInterface.ts"
 import { groupOf, routesOf } from "./internal/endpoints.ts"
 import { handlerOf } from "./internal/handlers.ts"
-import type { Group, Options } from "./internal/types.ts"
+import type { Contract, Group, Options } from "./internal/types.ts"
 
-export type { Asked, Group, Options, RunStatus, StreamEvent } from "./internal/types.ts"
+export type { Asked, Contract, Group, Options, RunStatus, StreamEvent } from "./internal/types.ts"
 
 /** The options of `layerRoutes`. */
 export interface RoutesOptions<R = never> extends Options<R> {
@@ -40,7 +39,7 @@ export interface RoutesOptions<R = never> extends Options<R> {
  * })
  * ```
  */
-export const make = <C extends WorkflowInterface>(
+export const make = <C extends Contract>(
   contracts: ReadonlyArray<C>
 ): HttpApi.HttpApi<"workflows", Group<C>> => {
   const [first, ...rest] = [...new Set(contracts)].map(groupOf)
@@ -51,14 +50,16 @@ export const make = <C extends WorkflowInterface>(
   return HttpApi.make("workflows").add(first, ...rest) as never
 }
 
-type EndpointsOf<Groups extends HttpApiGroup.Constraint, C extends WorkflowInterface> =
-  HttpApiGroup.EndpointsWithIdentifier<Groups, C["name"]>
+type EndpointsOf<Groups extends HttpApiGroup.Constraint, C extends Contract> = HttpApiGroup.EndpointsWithIdentifier<
+  Groups,
+  C["name"]
+>
 
 /** The handlers of the contracts' groups within an app's own API, for `HttpApiBuilder.layer`. Its middleware runs first. */
 export const layerHandlers = <
   Id extends string,
   Groups extends HttpApiGroup.Constraint,
-  C extends WorkflowInterface<HttpApiGroup.Identifier<Groups>>,
+  C extends Contract<HttpApiGroup.Identifier<Groups>>,
   R = never
 >(
   api: HttpApi.HttpApi<Id, Groups>,
@@ -107,13 +108,13 @@ export const layerHandlers = <
  * }))
  * ```
  */
-export const layerRoutes = <C extends WorkflowInterface, R = never>(
+export const layerRoutes = <C extends Contract, R = never>(
   contracts: ReadonlyArray<C>,
   options: WithDefaultQueue<RoutesOptions<R>, C["taskQueue"]>
 ): Layer.Layer<never, never, HttpRouter.HttpRouter | ZWorkflowClient | Exclude<R, HttpRouter.Provided>> => {
   const { openapiPath, ...rest } = options ?? {}
   const api = make(contracts) as unknown as HttpApi.Top
-  const handlers = layerHandlers(api, contracts as ReadonlyArray<WorkflowInterface>, rest as Options)
+  const handlers = layerHandlers(api, contracts as ReadonlyArray<Contract>, rest as Options)
   // The builder asks for a platform in case an endpoint takes or serves files, and these do not.
   return Layer.provide(HttpApiBuilder.layer(api, { openapiPath }), [handlers, HttpServer.layerServices]) as never
 }

@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import type { HttpServerError } from "effect/http/HttpServerError"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import { decode } from "../../contract/internal/codec.ts"
+import { parseExactly } from "../../contract/internal/exactIntegers.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { WorkflowHttpError } from "../WorkflowHttpError.ts"
 import { bodyOf } from "./endpoints.ts"
@@ -31,7 +32,7 @@ export const argumentsOf = (
       catch: () => refusal("InvalidInput", `The body cannot be read as ${charset}. Send JSON in UTF-8`)
     })
     const json = yield* Effect.try({
-      try: (): unknown => text === "" ? undefined : JSON.parse(text),
+      try: (): unknown => text === "" ? undefined : parseExactly(text),
       catch: (error) => refusal("InvalidInput", `The body is not JSON: ${error instanceof Error && error.message}`)
     })
     const input = decode(schema, json)

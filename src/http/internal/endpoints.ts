@@ -6,10 +6,10 @@ import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import { StreamTruncatedError } from "../../contract/ClientErrors.ts"
 import type { Method, PayloadSchema } from "../../contract/Method.ts"
-import { isWorkflowInterface, type WorkflowInterface } from "../../contract/WorkflowInterface.ts"
+import { isWorkflowInterface } from "../../contract/WorkflowInterface.ts"
 import { WorkflowHttpError } from "../WorkflowHttpError.ts"
 import { errorsByStatus, unsuccessful } from "./errors.ts"
-import type { Asked } from "./types.ts"
+import type { Asked, Contract } from "./types.ts"
 
 type AnySchema = Schema.Codec<unknown, unknown>
 
@@ -24,7 +24,7 @@ export interface Route {
 }
 
 /** What can be asked of a contract's workflows. A catch-all is left out: it would open every name to any JSON. */
-export const routesOf = (contract: WorkflowInterface): Array<Route> => {
+export const routesOf = (contract: Contract): Array<Route> => {
   if (!isWorkflowInterface(contract)) throw new TypeError("ZHttpApi takes only what workflowInterface has made")
   const { entry, methods, name } = contract
   const taken = ["getRun", "cancelRun"].find((key) => Object.hasOwn(methods, key))
@@ -72,7 +72,7 @@ const statusSchema = (entry: Method, result: AnySchema): AnySchema =>
     })
   ])
 
-const endpointOf = ({ entry }: WorkflowInterface, { key, kind, method }: Route): HttpApiEndpoint.Constraint => {
+const endpointOf = ({ entry }: Contract, { key, kind, method }: Route): HttpApiEndpoint.Constraint => {
   const base = `/${entry.name}/:id` as const
   const path = method === entry ? base : `${base}/${method.name}` as const
   const common = { params: { id: Schema.String }, error: errorsByStatus }
@@ -113,7 +113,7 @@ const endpointOf = ({ entry }: WorkflowInterface, { key, kind, method }: Route):
 }
 
 /** A contract's endpoints, with their types forgotten. */
-export const groupOf = (contract: WorkflowInterface): HttpApiGroup.Constraint => {
+export const groupOf = (contract: Contract): HttpApiGroup.Constraint => {
   const [first, ...rest] = routesOf(contract).map((route) => endpointOf(contract, route))
   return HttpApiGroup.make(contract.name).add(first!, ...rest)
 }

@@ -22,7 +22,7 @@ import { workflowFields } from "../../contract/ZWorkflowOptions.ts"
 import { argumentsOf } from "./body.ts"
 import { declaredBy, type Route } from "./endpoints.ts"
 import { hidden, notFound, refusal, taken, told, tooLarge, unsuccessful } from "./errors.ts"
-import type { Asked, Options } from "./types.ts"
+import type { Asked, Contract, Options } from "./types.ts"
 
 /** A request whose body has not been read. */
 export interface Incoming {
@@ -61,7 +61,7 @@ const resumeAt = (lastEventId = ""): Effect.Effect<number | undefined, unknown> 
 /** The handler of one endpoint. */
 export const handlerOf = (
   client: WorkflowClient,
-  contract: WorkflowInterface,
+  contract: Contract,
   { key, kind, method }: Route,
   { authorize, maxBodySize, ...given }: Options<unknown>
 ): (incoming: Incoming) => Answer => {
@@ -72,7 +72,9 @@ export const handlerOf = (
   // A misspelt option fails the start of the server, and not each request.
   toSdk(workflowFields)({ ...starting, workflowId: "" })
 
-  const stubOf = (workflowId: string) => client.newWorkflowStub(contract, { ...starting, workflowId })
+  // `routesOf` has checked that it is one.
+  const untyped = contract as WorkflowInterface
+  const stubOf = (workflowId: string) => client.newWorkflowStub(untyped, { ...starting, workflowId })
   const { payloadSizeLimit } = targetOf<WorkflowTarget>(stubOf("")).gateway
   const limit = maxBodySize ?? (Number.isFinite(payloadSizeLimit) ? payloadSizeLimit : 50 * 1024 * 1024)
   const limited = Effect.provideService(MaxBodySize, ByteSize.bytes(limit))
@@ -119,7 +121,7 @@ export const handlerOf = (
       case "cancel":
         return yield* ZWorkflowStub.cancel(stub)
       case "status": {
-        const closed: WorkflowRef = client.newWorkflowStub(contract, { workflowId, runId })
+        const closed: WorkflowRef = client.newWorkflowStub(untyped, { workflowId, runId })
         const result = ZWorkflowStub.result(closed)
         if (status === "COMPLETED") return { workflowId, runId, status, result: yield* result }
         if (!unsuccessful.some((name) => name === status)) return { workflowId, runId, status: "RUNNING" }

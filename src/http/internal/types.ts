@@ -11,6 +11,9 @@ import type { ZWorkflowExecution } from "../../contract/ZWorkflowExecution.ts"
 import type { ZWorkflowOptions } from "../../contract/ZWorkflowOptions.ts"
 import type { WorkflowHttpError } from "../WorkflowHttpError.ts"
 
+/** Any workflow interface. */
+export type Contract<Name extends string = string> = Omit<WorkflowInterface<Name>, "of">
+
 /** What a request asks for. */
 export interface Asked {
   readonly workflowType: string
@@ -79,10 +82,10 @@ type Events<A, E> = HttpApiSchema.StreamSse<
   Of<E | StreamTruncatedError | WorkflowHttpError>
 >
 
-type EndpointOf<Key extends string, M extends Method, Entry extends Method, Body extends Schema.Top> =
-  Method.Args<M> extends [name: string, ...args: infer Rest] ? Array<unknown> extends Rest ? never
-    : Endpoints<Key, M, Entry, Body>[M["kind"] & WorkflowMethods[string]["kind"]]
-    : Endpoints<Key, M, Entry, Body>[M["kind"] & WorkflowMethods[string]["kind"]]
+/** A catch-all, which alone takes a name and then anything, has no endpoint. */
+type EndpointOf<Key extends string, M extends WorkflowMethods[string], Entry extends Method> =
+  [M["kind"], [string, ...Array<unknown>]] extends ["signal" | "query" | "update", Method.Args<M>] ? never
+    : Endpoints<Key, M, Entry, BodyOf<Method.Args<M>>>[M["kind"]]
 
 interface Endpoints<Key extends string, M extends Method, Entry extends Method, Body extends Schema.Top> {
   readonly workflow: Endpoint<Key, "POST", Body, never, Of<ZWorkflowExecution>>
@@ -93,9 +96,9 @@ interface Endpoints<Key extends string, M extends Method, Entry extends Method, 
 }
 
 /** A contract's group: an endpoint under each method's key, and `getRun` and `cancelRun`. */
-export type Group<C extends WorkflowInterface> = C extends WorkflowInterface<infer Name, infer M> ? HttpApiGroup<
-    Name,
-    | { [K in keyof M & string]: EndpointOf<K, M[K], EntryOf<M>, BodyOf<Method.Args<M[K]>>> }[keyof M & string]
+export type Group<C extends Contract> = C extends { readonly methods: infer M extends WorkflowMethods } ? HttpApiGroup<
+    C["name"],
+    | { [K in keyof M & string]: EndpointOf<K, M[K], EntryOf<M>> }[keyof M & string]
     | Endpoint<"getRun", "GET", never, never, Of<RunStatus<Method.Success<EntryOf<M>>, Method.Error<EntryOf<M>>>>>
     | Endpoint<"cancelRun", "DELETE", never, never, Of<void>>
   >

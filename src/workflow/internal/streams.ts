@@ -1,6 +1,6 @@
 import type { WorkflowInfo } from "@temporalio/workflow"
 import * as Result from "effect/Result"
-import { type Coded, encodeResult } from "../../contract/internal/codec.ts"
+import { type Coded, encode } from "../../contract/internal/codec.ts"
 import { payloadSize, tooLargeMessage } from "../../contract/internal/payloadSize.ts"
 import { isOffset, keptBytes, type StreamPage } from "../../contract/internal/streamProtocol.ts"
 import type { Method } from "../../contract/Method.ts"
@@ -78,7 +78,11 @@ export class Streams {
   publish(method: Method, value: unknown): Coded<void> {
     const log = method.kind === "stream" ? this.logs.get(method.name) : undefined
     if (log === undefined) return Result.fail(`This workflow's contract has no stream "${method.name}"`)
-    return Result.flatMap(encodeResult(method, value), (json) =>
+    const encoded = Result.mapError(
+      encode(method.success!, value),
+      (problem) => `Invalid value for stream "${method.name}": ${problem}`
+    )
+    return Result.flatMap(encoded, (json) =>
       sizeOf(json) > keptBytes
         ? Result.fail(tooLargeMessage(`A value of stream "${method.name}"`, sizeOf(json), keptBytes))
         : Result.succeed(log.add(json)))

@@ -58,6 +58,10 @@ const isPage = Schema.is(
   Schema.Struct({ offset: Schema.Int, values: Schema.Array(Schema.Unknown), runOffset: Schema.Int })
 )
 
+/** A client that asks closed runs too, whatever its `queryRejectCondition`. The SDK has no such option for one query. */
+const unconditional = ({ workflow }: Client): Client["workflow"] =>
+  Object.create(workflow, { options: { value: { ...workflow.options, queryRejectCondition: undefined } } })
+
 /** Sends a request for as long as the server or the workers are away. */
 const persist = Effect.fnUntraced(function*<A>(
   gateway: Gateway,
@@ -95,13 +99,13 @@ const makeFeed = (gateway: Gateway, execution: ZWorkflowExecution): Feed => {
   const latest = new Map<string, { readonly tasks: number; readonly page: StreamPage }>()
   let progress: Progress = { tasks: 0, closed: false }
   let nextPageToken: Uint8Array = new Uint8Array()
-  // How many of the events that were there at first are unread. To ask after each page of them would be wasted.
-  let behind = Infinity
+  // Each query of a closed run replays it, so such a run's history is read to its end before it is asked once.
+  let wasOpen: boolean | undefined
 
   const poll = Effect.gen(function*() {
-    if (behind === Infinity) {
+    if (wasOpen === undefined) {
       const run = yield* persist(gateway, workflowId, (sdk) => sdk.workflow.getHandle(workflowId, runId).describe())
-      behind = run.historyLength
+      wasOpen = run.closeTime === undefined
       progress = { ...progress, workflowType: run.type }
     }
     const page = yield* persist(
@@ -116,14 +120,12 @@ const makeFeed = (gateway: Gateway, execution: ZWorkflowExecution): Feed => {
           skipArchival: true
         })
     )
-    const events = page.history?.events ?? []
-    progress = events.reduce(withEvent, progress)
-    behind -= events.length
+    progress = (page.history?.events ?? []).reduce(withEvent, progress)
     if (page.nextPageToken?.length) nextPageToken = page.nextPageToken
   })
 
   const after = Effect.fnUntraced(function*(tasks: number) {
-    const isThere = (): boolean => progress.closed || (progress.tasks > tasks && behind <= 0)
+    const isThere = (): boolean => progress.closed || (progress.tasks > tasks && wasOpen === true)
     while (!isThere()) yield* polling.withPermit(Effect.suspend(() => isThere() ? Effect.void : poll))
     return progress
   })
@@ -134,7 +136,7 @@ const makeFeed = (gateway: Gateway, execution: ZWorkflowExecution): Feed => {
       return { ...known.page, offset: from, values: known.page.values.slice(from - known.page.offset) }
     }
     const asOf = progress.tasks
-    const query = (sdk: Client) => sdk.workflow.getHandle(workflowId, runId).query(name, from ?? null)
+    const query = (sdk: Client) => unconditional(sdk).getHandle(workflowId, runId).query(name, from ?? null)
     const page = yield* persist(gateway, workflowId, query, queryFailed(name, workflowId))
     if (!isPage(page)) {
       const message = `Workflow "${workflowId}" answers "${name}" as a query, and not as a stream`
