@@ -4,6 +4,7 @@ import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import type { Method, PayloadSchema } from "../Method.ts"
 import { exactly, plain } from "./exactIntegers.ts"
+import { whyNotJson } from "./notJson.ts"
 import { foreignForms, forOtherSdks, forWriting, travelsAsBytes } from "./wireSchema.ts"
 
 /** A value, or a message that names the field at fault. */
@@ -78,7 +79,11 @@ const parse = (parser: Parser, input: unknown): Coded => {
 }
 
 /** The Schema's JSON encoding of a value, less the optional keys that are `undefined`. */
-export const encode = (schema: PayloadSchema, value: unknown): Coded => parse(toJson(schema), value)
+export const encode = (schema: PayloadSchema, value: unknown): Coded =>
+  Result.mapError(parse(toJson(schema), value), (problem) => {
+    const why = problem.includes("Expected JSON value") ? whyNotJson(forWriting(schema), value) : undefined
+    return why === undefined ? problem : shorten(`Expected JSON value. ${why}`)
+  })
 
 /** A whole argument or result. The converter writes `undefined` as `binary/null`, and bytes as `binary/plain`. */
 const encodeWhole = (schema: PayloadSchema, value: unknown): Coded => {
