@@ -11,6 +11,7 @@ import type {
   WorkflowFailedError,
   WorkflowNotFoundError
 } from "../contract/ClientErrors.ts"
+import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
 
 /** How starting a workflow can fail. */
 export type StartError = WorkflowAlreadyStartedError | PayloadError | ServiceError
@@ -68,4 +69,23 @@ export interface ZWorkflowUpdateHandle<A, E> {
   readonly updateId: string
   /** Waits for the update's result. A validator's refusal shows here too. */
   readonly result: Effect.Effect<A, E | UpdateFailedError | SendError>
+}
+
+/** An update that has reached its workflow, which it may have started. */
+export interface ZUpdateWithStartHandle<A, E> extends ZWorkflowUpdateHandle<A, E> {
+  /** The workflow, as `start` gives it. */
+  readonly execution: ZWorkflowExecution
+}
+
+/** Where a reset goes back to, and what it carries over. */
+export interface ResetOptions {
+  /**
+   * The workflow task to do again: the last that completed, which is the default, the first, or the one that an event
+   * belongs to or follows, by that event's id.
+   */
+  readonly to?: "LastWorkflowTask" | "FirstWorkflowTask" | number | undefined
+  /** Kept in both runs' histories. */
+  readonly reason?: string | undefined
+  /** What arrived after that task, and is not to be delivered to the new run. By default all of it is. */
+  readonly exclude?: ReadonlyArray<"signals" | "updates" | "nexus"> | undefined
 }

@@ -39,6 +39,7 @@ import {
   type ZHistoryEvent,
   type ZWorkflowExecutionHistory
 } from "./internal/listing.ts"
+import { runsOf } from "./internal/runChain.ts"
 import { checkedStubs, type ZWorkflowServiceStubs } from "./internal/serviceStubs.ts"
 import { streamVerbs } from "./internal/streams/index.ts"
 import { type WorkflowTarget, workflowVerbs } from "./internal/workflowCalls.ts"
@@ -62,7 +63,7 @@ export interface ZWorkflowClientOptions {
 /** What a `ZWorkflowClient` can do. Making a stub sends nothing. */
 export interface WorkflowClient {
   readonly newWorkflowStub: {
-    /** A stub for a workflow that has been started: its latest run by id, or one run. */
+    /** A stub for a workflow that has been started: its latest run by id, one run, or the chain that `start` gave. */
     <Name extends string, M extends WorkflowMethods>(
       contract: WorkflowInterface<Name, M>,
       workflow: string | ZWorkflowExecution
@@ -126,7 +127,7 @@ const fromGateway = (gateway: Gateway): WorkflowClient => {
     const target: WorkflowTarget = typeof which === "string"
       ? { gateway, entry, workflowId: which, runId: undefined, options: undefined }
       : "runId" in which
-      ? { gateway, entry, workflowId: which.workflowId, runId: which.runId, options: undefined }
+      ? { gateway, entry, ...runsOf(which), options: undefined }
       : { gateway, entry, workflowId: which.workflowId, runId: undefined, options: onRequiredQueue(contract, which) }
     return makeStub(methods, target, { ...workflowVerbs, ...streamVerbs })
   }

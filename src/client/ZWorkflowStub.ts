@@ -13,14 +13,15 @@ import { dataOf, targetOf } from "../contract/internal/stub.ts"
 import type { Method } from "../contract/Method.ts"
 import type { EntryOf, WorkflowMethods } from "../contract/WorkflowInterface.ts"
 import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
-import { notFound } from "./internal/errors.ts"
-import { request } from "./internal/gateway.ts"
+import * as Control from "./internal/control.ts"
+import { reset } from "./internal/reset.ts"
 import * as Streams from "./internal/streams/index.ts"
 import * as Calls from "./internal/workflowCalls.ts"
 import type {
   QueryCall,
   ReadError,
   ReadOptions,
+  ResetOptions,
   ResultError,
   SendError,
   SignalCall,
@@ -30,6 +31,7 @@ import type {
   UpdateCall,
   UpdateOptions,
   WorkflowCall,
+  ZUpdateWithStartHandle,
   ZWorkflowUpdateHandle
 } from "./WorkflowCalls.ts"
 
@@ -63,17 +65,9 @@ export type ZAttachedWorkflowStub<Name extends string, M extends WorkflowMethods
 /** The contract's Schemas decode results and errors at run time, and are where the caller's types come from. */
 const typed = <T>(value: Effect.Effect<unknown, unknown> | Stream.Stream<unknown, unknown>): T => value as T
 
-const onHandle = <A>(
-  stub: WorkflowRef,
-  use: (handle: WorkflowHandle) => Promise<A>
-): Effect.Effect<A, WorkflowNotFoundError | ServiceError> => {
-  const target = targetOf<Calls.WorkflowTarget>(stub)
-  return request(target.gateway, (sdk) => use(Calls.handleOf(sdk, target)), notFound(target.workflowId))
-}
-
 /** The verbs for a client's workflow stubs. Interrupting one ends only the wait, never the workflow. */
 export const ZWorkflowStub = {
-  /** Starts a run, and does not wait for it. */
+  /** Starts a run, and does not wait for it. A stub made from the answer stands for that run and its successors. */
   start: (call: WorkflowCall<string, unknown, unknown>): Effect.Effect<ZWorkflowExecution, StartError> =>
     Calls.start(dataOf(call, "workflow")),
 
@@ -128,11 +122,8 @@ export const ZWorkflowStub = {
     stub: WorkflowRef,
     method: M,
     updateId: string
-  ): ZWorkflowUpdateHandle<Method.Success<M>, Method.Error<M>> => {
-    const target = targetOf<Calls.WorkflowTarget>(stub)
-    const call = { method, name: method.name, target }
-    return Calls.updateHandle(call, updateId, (sdk) => Calls.handleOf(sdk, target).getUpdateHandle(updateId).result())
-  },
+  ): ZWorkflowUpdateHandle<Method.Success<M>, Method.Error<M>> =>
+    Calls.getUpdateHandle(targetOf(stub), method, updateId),
 
   /** Sends an update and waits for its result, starting the workflow first if it is not open. */
   updateWithStart: <Name extends string, A, E>(
@@ -141,6 +132,14 @@ export const ZWorkflowStub = {
     options?: UpdateOptions
   ): Effect.Effect<A, E | UpdateFailedError | WorkflowAlreadyStartedError | SendError> =>
     typed(Calls.updateWithStart(dataOf(start, "workflow"), dataOf(update, "update"), options)),
+
+  /** Like `updateWithStart`, but waits only until the workflow has accepted or refused the update. */
+  startUpdateWithStart: <Name extends string, A, E>(
+    start: WorkflowCall<Name, unknown, unknown>,
+    update: UpdateCall<NoInfer<Name>, A, E>,
+    options?: UpdateOptions
+  ): Effect.Effect<ZUpdateWithStartHandle<A, E>, WorkflowAlreadyStartedError | SendError> =>
+    typed(Calls.startUpdateWithStart(dataOf(start, "workflow"), dataOf(update, "update"), options)),
 
   /**
    * Reads a stream, from the oldest value that is kept. It ends when the chain of runs does, and fails as `result` would.
@@ -167,19 +166,46 @@ export const ZWorkflowStub = {
     options?: ReadOptions
   ): Stream.Stream<StreamEntry<A>, E | ReadError> => typed(Streams.entries(dataOf(call, "stream"), options)),
 
-  /** Asks the workflow to cancel, which interrupts its fiber. It does not wait for the end. */
-  cancel: (stub: WorkflowRef): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>
-    Effect.asVoid(onHandle(stub, (handle) => handle.cancel())),
+  /** Asks the workflow to cancel, which interrupts its fiber. It does not wait for the end. History keeps the reason. */
+  cancel: (stub: WorkflowRef, reason?: string): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>
+    Control.cancel(targetOf(stub), reason),
 
   /** Ends the workflow at once. No finalizer runs. */
   terminate: (stub: WorkflowRef, reason?: string): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>
-    Effect.asVoid(onHandle(stub, (handle) => handle.terminate(reason))),
+    Control.terminate(targetOf(stub), reason),
+
+  /**
+   * Replaces a run, open or closed, with one that has its history up to a workflow task, and does that task and all
+   * after it again, activities included. An open run is terminated.
+   *
+   * @example
+   * ```ts
+   * import { ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+   *
+   * export const rescue = ZWorkflowClient.use((client) =>
+   *   ZWorkflowStub.reset(client.newUntypedWorkflowStub("order-7"), { reason: "The tax rate was wrong" })
+   * )
+   * ```
+   */
+  reset: (
+    stub: WorkflowRef,
+    options?: ResetOptions
+  ): Effect.Effect<ZWorkflowExecution, WorkflowNotFoundError | ServiceError> => reset(targetOf(stub), options),
+
+  /**
+   * Deletes the workflow's chain of runs with their histories, or one run if the stub keeps to one. An open run is
+   * terminated. The server goes on showing them for a while.
+   */
+  delete: (stub: WorkflowRef): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>
+    Control.remove(targetOf(stub)),
 
   /** The workflow's status, times, memo and search attributes. */
-  describe: (stub: WorkflowRef): Effect.Effect<WorkflowExecutionDescription, WorkflowNotFoundError | ServiceError> =>
-    onHandle(stub, (handle) => handle.describe()),
+  describe: (
+    stub: WorkflowRef
+  ): Effect.Effect<WorkflowExecutionDescription & ZWorkflowExecution, WorkflowNotFoundError | ServiceError> =>
+    Control.describe(targetOf(stub)),
 
-  /** The SDK's own handle. */
+  /** The SDK's own handle. For a chain of runs, it keeps to the last run that the stub has reached. */
   toSdk: (stub: WorkflowRef): WorkflowHandle => {
     const target = targetOf<Calls.WorkflowTarget>(stub)
     return Calls.handleOf(target.gateway.sdk, target)

@@ -1,4 +1,10 @@
-import { type Client, WithStartWorkflowOperation, type WorkflowHandle, type WorkflowOptions } from "@temporalio/client"
+import {
+  type Client,
+  WithStartWorkflowOperation,
+  type Workflow,
+  type WorkflowHandle,
+  type WorkflowOptions
+} from "@temporalio/client"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { ServiceError } from "../../contract/ClientErrors.ts"
@@ -7,17 +13,21 @@ import type { CallData, Verbs } from "../../contract/internal/stub.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { ZWorkflowExecution } from "../../contract/ZWorkflowExecution.ts"
 import { workflowFields, type ZWorkflowOptions } from "../../contract/ZWorkflowOptions.ts"
-import type { SendError, StartError, UpdateOptions, ZWorkflowUpdateHandle } from "../WorkflowCalls.ts"
+import type {
+  SendError,
+  StartError,
+  UpdateOptions,
+  ZUpdateWithStartHandle,
+  ZWorkflowUpdateHandle
+} from "../WorkflowCalls.ts"
 import { alreadyStarted, notFound, queryFailed, updateFailed, workflowFailed } from "./errors.ts"
-import { argsOf, type Gateway, request, resultOf } from "./gateway.ts"
+import { argsOf, request, resultOf } from "./gateway.ts"
+import { latestOf, onLatestRun, onOpenRun, type RunTarget, starter } from "./runChain.ts"
 import { clientSpan } from "./spans.ts"
 
 /** What a client's workflow stub knows. */
-export interface WorkflowTarget {
-  readonly gateway: Gateway
+export interface WorkflowTarget extends RunTarget {
   readonly entry: Method
-  readonly workflowId: string
-  readonly runId: string | undefined
   /** Undefined for a stub that was attached by id, and so cannot start the workflow. */
   readonly options: ZWorkflowOptions | undefined
 }
@@ -30,9 +40,9 @@ const startOptions = ({ options, workflowId }: WorkflowTarget): WorkflowOptions 
   return toSdk<ZWorkflowOptions, WorkflowOptions>(workflowFields)({ ...options, requestEagerStart: undefined })
 }
 
-/** The SDK's handle for a stub's workflow. */
-export const handleOf = (sdk: Client, { options, runId, workflowId }: WorkflowTarget): WorkflowHandle =>
-  sdk.workflow.getHandle(workflowId, runId, { followRuns: options?.followRuns ?? true })
+/** The SDK's handle for a stub's workflow. For a chain, that is the last run that the stub has heard of. */
+export const handleOf = (sdk: Client, { chain, options, runId, workflowId }: WorkflowTarget): WorkflowHandle =>
+  sdk.workflow.getHandle(workflowId, chain?.latest ?? runId, { followRuns: options?.followRuns ?? true })
 
 /** Starts a run. */
 export const start = (call: WorkflowCallData): Effect.Effect<ZWorkflowExecution, StartError> => {
@@ -40,8 +50,9 @@ export const start = (call: WorkflowCallData): Effect.Effect<ZWorkflowExecution,
   const send = (args: Array<unknown>, eager: Option.Option<Client>): Effect.Effect<ZWorkflowExecution, StartError> =>
     request({ ...gateway, sdk: Option.getOrElse(eager, () => gateway.sdk) }, async (sdk) => {
       const requestEagerStart = Option.isSome(eager)
-      const handle = await sdk.workflow.start(call.name, { ...startOptions(call.target), requestEagerStart, args })
-      return { workflowId: handle.workflowId, runId: handle.firstExecutionRunId }
+      const { chainOf, workflow } = starter(sdk)
+      const handle = await workflow.start(call.name, { ...startOptions(call.target), requestEagerStart, args })
+      return chainOf(handle.workflowId, handle.firstExecutionRunId)
     }, alreadyStarted).pipe(clientSpan("StartWorkflow", call))
   return Effect.flatMap(
     argsOf(gateway, call),
@@ -53,10 +64,10 @@ export const start = (call: WorkflowCallData): Effect.Effect<ZWorkflowExecution,
 /** Waits for a run's result. */
 export const result = (target: WorkflowTarget): Untyped => {
   const { entry, gateway, workflowId } = target
-  return Effect.flatMap(
-    request(gateway, (sdk) => handleOf(sdk, target).result(), workflowFailed(entry, workflowId), notFound(workflowId)),
-    resultOf(entry)
-  )
+  const known = [workflowFailed(entry, workflowId), notFound(workflowId)] as const
+  const wait = onOpenRun(target, (run) => request(gateway, (sdk) => handleOf(sdk, run).result(), ...known))
+  // A wait outlasts an outage, which the search for a chain's latest run does not. It can do without that.
+  return Effect.flatMap(target.chain ? Effect.andThen(Effect.ignore(latestOf(target)), wait) : wait, resultOf(entry))
 }
 
 const execute = (call: WorkflowCallData): Untyped =>
@@ -67,7 +78,10 @@ const signal = (call: WorkflowCallData): Effect.Effect<void, SendError> => {
   return Effect.flatMap(
     argsOf(target.gateway, call),
     (args) =>
-      request(target.gateway, (sdk) => handleOf(sdk, target).signal(name, ...args), notFound(target.workflowId)).pipe(
+      onOpenRun(
+        target,
+        (run) => request(run.gateway, (sdk) => handleOf(sdk, run).signal(name, ...args), notFound(run.workflowId))
+      ).pipe(
         clientSpan("SignalWorkflow", call)
       )
   )
@@ -78,9 +92,10 @@ const query = (call: WorkflowCallData): Untyped => {
   const known = [queryFailed(name, target.workflowId), notFound(target.workflowId)] as const
   return argsOf(target.gateway, call).pipe(
     Effect.flatMap((args) =>
-      request(target.gateway, (sdk) => handleOf(sdk, target).query(name, ...args), ...known).pipe(
-        clientSpan("QueryWorkflow", call)
-      )
+      onLatestRun(target, (run) => request(run.gateway, (sdk) => handleOf(sdk, run).query(name, ...args), ...known))
+        .pipe(
+          clientSpan("QueryWorkflow", call)
+        )
     ),
     Effect.flatMap(resultOf(method))
   )
@@ -99,24 +114,43 @@ export const update = (call: WorkflowCallData, options: UpdateOptions = {}): Unt
   const { method, name, target } = call
   return argsOf(target.gateway, call).pipe(
     Effect.flatMap((args) =>
-      request(
-        target.gateway,
-        (sdk) => handleOf(sdk, target).executeUpdate(name, { args: spread(args), ...idOf(options) }),
-        ...updateErrors(call)
-      ).pipe(clientSpan("UpdateWorkflow", call))
+      onOpenRun(target, (run) =>
+        request(
+          run.gateway,
+          (sdk) => handleOf(sdk, run).executeUpdate(name, { args: spread(args), ...idOf(options) }),
+          ...updateErrors(call)
+        )).pipe(clientSpan("UpdateWorkflow", call))
     ),
     Effect.flatMap(resultOf(method))
   )
 }
 
 /** A handle for an update whose result `result` gives. */
-export const updateHandle = (
+const updateHandle = (
   call: Omit<WorkflowCallData, "values">,
   updateId: string,
   result: (sdk: Client) => Promise<unknown>
 ): ZWorkflowUpdateHandle<unknown, unknown> => ({
   updateId,
   result: Effect.flatMap(request(call.target.gateway, result, ...updateErrors(call)), resultOf(call.method))
+})
+
+/** A handle for an update that was sent earlier. */
+export const getUpdateHandle = (
+  target: WorkflowTarget,
+  method: Method,
+  updateId: string
+): ZWorkflowUpdateHandle<unknown, unknown> => ({
+  updateId,
+  result: onOpenRun(
+    target,
+    (run) =>
+      updateHandle(
+        { method, name: method.name, target },
+        updateId,
+        (sdk) => handleOf(sdk, run).getUpdateHandle(updateId).result()
+      ).result
+  )
 })
 
 /** Sends an update, and waits until it is accepted or refused. */
@@ -126,11 +160,12 @@ export const startUpdate = Effect.fnUntraced(function*(
 ): Effect.fn.Return<ZWorkflowUpdateHandle<unknown, unknown>, unknown> {
   const { name, target } = call
   const args = spread(yield* argsOf(target.gateway, call))
-  const handle = yield* request(
-    target.gateway,
-    (sdk) => handleOf(sdk, target).startUpdate(name, { args, waitForStage: "ACCEPTED", ...idOf(options) }),
-    notFound(target.workflowId)
-  ).pipe(clientSpan("UpdateWorkflow", call))
+  const handle = yield* onOpenRun(target, (run) =>
+    request(
+      run.gateway,
+      (sdk) => handleOf(sdk, run).startUpdate(name, { args, waitForStage: "ACCEPTED", ...idOf(options) }),
+      notFound(run.workflowId)
+    )).pipe(clientSpan("UpdateWorkflow", call))
   return updateHandle(call, handle.updateId, () => handle.result())
 })
 
@@ -151,43 +186,67 @@ export const signalWithStart = Effect.fnUntraced(function*(
   yield* sameWorkflow(startCall, signalCall)
   const args = yield* argsOf(gateway, startCall)
   const signalArgs = yield* argsOf(gateway, signalCall)
-  const handle = yield* request(
-    gateway,
-    (sdk) =>
-      sdk.workflow.signalWithStart(startCall.name, {
-        ...startOptions(startCall.target),
-        args,
-        signal: signalCall.name,
-        signalArgs
-      }),
-    alreadyStarted
-  ).pipe(clientSpan("SignalWithStartWorkflow", startCall))
-  return { workflowId, runId: handle.signaledRunId }
+  return yield* request(gateway, async (sdk) => {
+    const { chainOf, workflow } = starter(sdk)
+    const options = { ...startOptions(startCall.target), args, signal: signalCall.name, signalArgs }
+    return chainOf(workflowId, (await workflow.signalWithStart(startCall.name, options)).signaledRunId)
+  }, alreadyStarted).pipe(clientSpan("SignalWithStartWorkflow", startCall))
 })
 
-/** Updates a workflow, starting it first if it is not open, and waits for the update's result. */
-export const updateWithStart = Effect.fnUntraced(function*(
+/** Sends an update together with a start, in the way that `send` chooses. */
+const withStart = Effect.fnUntraced(function*<A>(
   startCall: WorkflowCallData,
   updateCall: WorkflowCallData,
-  options: UpdateOptions = {}
-): Effect.fn.Return<unknown, unknown> {
+  send: (
+    sdk: Client,
+    options: { readonly args: Array<unknown>; readonly startWorkflowOperation: WithStartWorkflowOperation<Workflow> }
+  ) => Promise<A>
+): Effect.fn.Return<A, unknown> {
   const { gateway } = startCall.target
   yield* sameWorkflow(startCall, updateCall)
   const startArgs = yield* argsOf(gateway, startCall)
   const args = yield* argsOf(gateway, updateCall)
-  const json = yield* request(gateway, (sdk) => {
+  return yield* request(gateway, (sdk) => {
     const { workflowIdConflictPolicy = "USE_EXISTING", ...rest } = startOptions(startCall.target)
     const startWorkflowOperation = new WithStartWorkflowOperation(startCall.name, {
       ...rest,
       workflowIdConflictPolicy,
       args: startArgs
     })
-    // It is rejected along with the update, whose error is the one that is reported.
-    startWorkflowOperation.workflowHandle().catch(() => {})
-    return sdk.workflow.executeUpdateWithStart(updateCall.name, { args, startWorkflowOperation, ...idOf(options) })
+    return send(sdk, { args, startWorkflowOperation })
   }, ...updateErrors(updateCall)).pipe(clientSpan("UpdateWithStartWorkflow", startCall))
-  return yield* resultOf(updateCall.method)(json)
 })
+
+/** Updates a workflow, starting it first if it is not open, and waits for the update's result. */
+export const updateWithStart = (
+  startCall: WorkflowCallData,
+  updateCall: WorkflowCallData,
+  options: UpdateOptions = {}
+): Untyped =>
+  withStart(
+    startCall,
+    updateCall,
+    (sdk, both) => sdk.workflow.executeUpdateWithStart(updateCall.name, { ...both, ...idOf(options) })
+  ).pipe(
+    Effect.flatMap(resultOf(updateCall.method))
+  )
+
+/** Updates a workflow, starting it first if it is not open, and waits until the update is accepted or refused. */
+export const startUpdateWithStart = (
+  startCall: WorkflowCallData,
+  updateCall: WorkflowCallData,
+  options: UpdateOptions = {}
+): Untyped<ZUpdateWithStartHandle<unknown, unknown>> =>
+  withStart(startCall, updateCall, async (sdk, both) => {
+    const { chainOf, workflow } = starter(sdk)
+    const handle = await workflow.startUpdateWithStart(updateCall.name, {
+      ...both,
+      waitForStage: "ACCEPTED",
+      ...idOf(options)
+    })
+    const execution = chainOf(handle.workflowId, handle.workflowRunId ?? "")
+    return { ...updateHandle(updateCall, handle.updateId, () => handle.result()), execution }
+  })
 
 /** What each kind of call does as an Effect. */
 export const workflowVerbs: Verbs<WorkflowTarget> = {

@@ -5,9 +5,9 @@ import { ServiceError, StreamTruncatedError } from "../../../contract/ClientErro
 import { isOffset } from "../../../contract/internal/streamProtocol.ts"
 import type { CallData, Verbs } from "../../../contract/internal/stub.ts"
 import type { ReadOptions, StreamEntry } from "../../WorkflowCalls.ts"
-import { notFound } from "../errors.ts"
-import { request, resultOf } from "../gateway.ts"
-import { handleOf, result, type WorkflowTarget } from "../workflowCalls.ts"
+import { describe } from "../control.ts"
+import { resultOf } from "../gateway.ts"
+import { result, type WorkflowTarget } from "../workflowCalls.ts"
 import { type Feed, type FeedError, feedOf } from "./feed.ts"
 
 type Entries = ReadonlyArray<StreamEntry<unknown>>
@@ -81,7 +81,7 @@ export const entries = (
       return yield* new ServiceError({ reason: "InvalidArgument", message })
     }
     const { gateway, workflowId } = target
-    const { runId } = yield* request(gateway, (sdk) => handleOf(sdk, target).describe(), notFound(workflowId))
+    const { runId } = yield* describe(target)
     const place: Place = { runId, offset: from, state: "attached" }
     const decode = resultOf(method)
     return Stream.fromEffectRepeat(Effect.sync(() => place.state === "done")).pipe(
@@ -95,7 +95,9 @@ export const entries = (
         )
       ),
       Stream.mapEffect(({ offset, value }) => Effect.map(decode(value), (value) => ({ offset, value }))),
-      Stream.concat(Stream.fromEffectDrain(Effect.suspend(() => result({ ...target, runId: place.runId }))))
+      Stream.concat(
+        Stream.fromEffectDrain(Effect.suspend(() => result({ ...target, runId: place.runId, chain: undefined })))
+      )
     )
   }))
 

@@ -1,0 +1,96 @@
+import type { WorkflowExecutionDescription } from "@temporalio/client"
+import { WorkflowNotFoundError as SdkNotFoundError } from "@temporalio/common"
+import * as Effect from "effect/Effect"
+import type { ServiceError, WorkflowNotFoundError } from "../../contract/ClientErrors.ts"
+import type { ZWorkflowExecution } from "../../contract/ZWorkflowExecution.ts"
+import { notFound } from "./errors.ts"
+import { request } from "./gateway.ts"
+import { describeRaw, isOpen, latestOf, onLatestRun, onOpenRun, type RunTarget, successorOf } from "./runChain.ts"
+import { withService } from "./withService.ts"
+
+type Control<A = void> = Effect.Effect<A, WorkflowNotFoundError | ServiceError>
+
+/** Describes a run. Unless the stub keeps to that one run, the answer stands for its chain, as a start's does. */
+export const describe = (target: RunTarget): Control<WorkflowExecutionDescription & ZWorkflowExecution> =>
+  onLatestRun(target, ({ gateway, runId, workflowId }) =>
+    request(gateway, async (sdk) => {
+      const run = await sdk.workflow.getHandle(workflowId, runId).describe()
+      if (target.runId !== undefined && target.chain === undefined) return run
+      return { ...run, firstExecutionRunId: run.raw.workflowExecutionInfo?.firstRunId || run.runId }
+    }, notFound(workflowId)))
+
+/** Asks a run to cancel. */
+export const cancel = (target: RunTarget, reason = ""): Control =>
+  onLatestRun(target, ({ gateway, runId, workflowId }) =>
+    request(gateway, async (sdk) => {
+      const requestCancelWorkflowExecution = (request: object) =>
+        sdk.workflowService.requestCancelWorkflowExecution({ ...request, reason })
+      await withService(sdk, { requestCancelWorkflowExecution }).getHandle(workflowId, runId).cancel()
+      if (runId === undefined) return
+      // The server accepts the request for a closed run too, and does nothing.
+      const run = await describeRaw(sdk, workflowId, runId)
+      const next = run.workflowExtendedInfo?.cancelRequested ? undefined : await successorOf(sdk, run)
+      if (next === undefined) return
+      const advice = "To cancel the workflow, make the stub from its id, or from all that start returned"
+      throw new SdkNotFoundError(`the run ${runId} has given way to ${next}. ${advice}`, workflowId, runId)
+    }, notFound(workflowId)))
+
+/** Ends a run at once. */
+export const terminate = (target: RunTarget, reason?: string): Control =>
+  onOpenRun(target, ({ gateway, runId, workflowId }) =>
+    request(
+      gateway,
+      async (sdk) => void await sdk.workflow.getHandle(workflowId, runId).terminate(reason),
+      notFound(workflowId)
+    ))
+
+const ifThere = <A>(self: Control<A>): Effect.Effect<A | undefined, ServiceError> =>
+  Effect.catchTag(self, "WorkflowNotFoundError", () => Effect.undefined)
+
+/** The runs that led to one, as far as the server still has them, oldest first and ending with that one. */
+const lineage = Effect.fnUntraced(function*(
+  { gateway, workflowId }: RunTarget,
+  last: string
+): Effect.fn.Return<Array<string>, ServiceError> {
+  const [runIds, found] = [new Set([last]), [] as Array<string>]
+  for (const runId of runIds) {
+    const page = yield* request(gateway, (sdk) =>
+      sdk.workflowService.getWorkflowExecutionHistory({
+        namespace: sdk.options.namespace,
+        execution: { workflowId, runId },
+        maximumPageSize: 1,
+        skipArchival: true
+      }), notFound(workflowId)).pipe(ifThere)
+    if (page === undefined) continue
+    found.push(runId)
+    const started = page.history?.events?.[0]?.workflowExecutionStartedEventAttributes
+    // A run that a reset made has the start of the run that it replaced.
+    for (const earlier of [started?.originalExecutionRunId, started?.continuedExecutionRunId]) {
+      if (earlier) runIds.add(earlier)
+    }
+  }
+  return found.reverse()
+})
+
+/** Deletes one run, or else the whole chain. */
+export const remove = Effect.fnUntraced(function*(
+  target: RunTarget
+): Effect.fn.Return<void, WorkflowNotFoundError | ServiceError> {
+  const { gateway, workflowId } = target
+  const removeRun = (runId: string): Control<unknown> =>
+    request(gateway, (sdk) =>
+      sdk.workflowService.deleteWorkflowExecution({
+        namespace: sdk.options.namespace,
+        workflowExecution: { workflowId, runId }
+      }), notFound(workflowId))
+  if (target.runId !== undefined && target.chain === undefined) return void (yield* removeRun(target.runId))
+
+  const { runId: named } = yield* latestOf(target)
+  const run = yield* request(gateway, (sdk) => describeRaw(sdk, workflowId, named), notFound(workflowId))
+  const latest = run.workflowExecutionInfo?.execution?.runId ?? ""
+  const chain = { first: run.workflowExecutionInfo?.firstRunId || latest, latest }
+  // An open chain is ended first, so that it cannot gain a run meanwhile.
+  if (isOpen(run)) yield* ifThere(terminate({ ...target, chain }, "Deleted"))
+  // Oldest first, so that a deletion that was cut short can be repeated.
+  for (const runId of yield* lineage(target, chain.latest)) yield* ifThere(removeRun(runId))
+})
