@@ -1,6 +1,7 @@
 import { DateTime, Effect, Layer } from "effect"
 import type { ActivityImplementation } from "ztemporal"
 import { DatalakeActivities, YoutubeActivities } from "./contracts.ts"
+import { defaultLookBack } from "./domain.ts"
 import { Datalake, Datalakes, type Origin } from "./lake/Datalake.ts"
 import { fetchVideos } from "./youtube/fetchVideos.ts"
 import { listChannels } from "./youtube/listChannels.ts"
@@ -18,9 +19,9 @@ export const activitiesLayer = (origin: Origin): Layer.Layer<Activities, never, 
         )
     }),
     DatalakeActivities.toLayer({
-      beginPull: Effect.fn(function*({ lake, minDate }) {
+      beginPull: Effect.fn(function*({ lake, lookBack = defaultLookBack, ...window }) {
         yield* Effect.provide(Datalake.use((lake) => lake.prepare(origin)), Datalakes.get(lake))
-        return { id: crypto.randomUUID(), lake, minDate, startedAt: yield* DateTime.now }
+        return { id: crypto.randomUUID(), lake, ...window, lookBack, startedAt: yield* DateTime.now }
       }),
       commitChannel: ({ channel, complete, pull }) =>
         Effect.provide(Datalake.use((lake) => lake.commit(pull, channel.id, complete)), Datalakes.get(pull.lake))

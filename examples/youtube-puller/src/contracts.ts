@@ -1,8 +1,8 @@
-import { Schema } from "effect"
+import { Schema, Struct } from "effect"
 import { activityInterface, activityMethod, queryMethod, workflowInterface, workflowMethod } from "ztemporal"
 import * as Domain from "./domain.ts"
 
-const { Channel, Checkpoint, Lake, Pull, QuotaExceeded, SetupError, Source, TransientError } = Domain
+const { Channel, Checkpoint, Pull, QuotaExceeded, SetupError, Source, TransientError } = Domain
 
 /** Pulls channels' videos into a datalake. */
 export const YoutubePullWorkflow = workflowInterface("YoutubePullWorkflow", {
@@ -35,7 +35,7 @@ export const YoutubeActivities = activityInterface("YoutubeActivities", {
 /** Keeps the lake's books. */
 export const DatalakeActivities = activityInterface("DatalakeActivities", {
   beginPull: activityMethod({
-    input: Schema.Struct({ lake: Lake, minDate: Schema.DateTimeUtc }),
+    input: Schema.Struct(Struct.omit(Pull.fields, ["id", "startedAt"])),
     success: Pull,
     ...datalakeErrors
   }),

@@ -1,4 +1,4 @@
-import { Schema } from "effect"
+import { Duration, Schema } from "effect"
 
 /** Names a pull's partition of the lake. It is part of a path, so it holds no separators. */
 const IntegrationId = Schema.Union([
@@ -11,7 +11,7 @@ const IntegrationId = Schema.Union([
 /** The most channels in one pull: their list and their reports must fit in one Temporal payload. */
 export const maxChannels = 5000
 
-/** What to pull: the account's subscriptions with most items, or channels given as id, `@handle` or `user/NAME`. */
+/** What to pull: the account's subscriptions with most items, or channels as id, `@handle`, `user/NAME` or `video/ID`. */
 export const Source = Schema.Union([
   Schema.Struct({ top: Schema.Union([Schema.Int.check(Schema.isGreaterThan(0)), Schema.Literal("all")]) }),
   Schema.Struct({ channels: Schema.Array(Schema.String).check(Schema.isMaxLength(maxChannels)) })
@@ -26,42 +26,66 @@ export const Lake = Schema.Struct({
 })
 export type Lake = typeof Lake.Type
 
+/** How long before it went public a video may have been uploaded, and still be found, unless a pull says otherwise. */
+export const defaultLookBack: Duration.Duration = Duration.days(90)
+
+/** How far a pull reaches beyond `minDate`. */
+const reach = {
+  /** Whether to go on from a channel's earlier pulls, where they ended before `minDate`. */
+  catchUp: Schema.optional(Schema.Boolean),
+  /** YouTube lists videos in order of upload, so a list is read this far past the window. "Infinity" reads it all. */
+  lookBack: Schema.optional(Schema.DurationFromString)
+}
+
 /** One pull into a lake: its files are recorded under `id`, and it looks at `minDate` to `startedAt`. */
 export const Pull = Schema.Struct({
   id: Schema.String,
   lake: Lake,
   minDate: Schema.DateTimeUtc,
-  startedAt: Schema.DateTimeUtc
+  startedAt: Schema.DateTimeUtc,
+  ...reach
 })
 export type Pull = typeof Pull.Type
 
-/** A channel and its uploads playlist. */
-export const Channel = Schema.Struct({ id: Schema.String, title: Schema.String, uploads: Schema.String })
+/** A channel, its uploads playlist, and how many public videos YouTube counts for it. */
+export const Channel = Schema.Struct({
+  id: Schema.String,
+  title: Schema.String,
+  uploads: Schema.String,
+  videos: Schema.optional(Schema.Int)
+})
 export type Channel = typeof Channel.Type
 
-/** The channels to pull, and the names that YouTube does not know. */
+/** The channels to pull, the names that YouTube does not know, and those that it refused to look up. */
 export const Listing = Schema.Struct({
   channels: Schema.Array(Channel),
   notFound: Schema.Array(Schema.String),
+  refused: Schema.optional(Schema.Array(Schema.String)),
   quotaUsed: Schema.Int
 })
 export type Listing = typeof Listing.Type
 
-/** What a channel's playlist held since `minDate`, or why it could not be read to the end. */
-export const Fetched = Schema.Struct({
+const counts = {
   public: Schema.Int,
   private: Schema.Int,
   deleted: Schema.Int,
   quotaUsed: Schema.Int,
   skipped: Schema.optionalKey(Schema.String)
-})
+}
+
+/** What a channel's playlist held in the window, or why it could not be read. `since` is set if the pull caught up. */
+export const Fetched = Schema.Struct({ ...counts, since: Schema.optionalKey(Schema.DateTimeUtc) })
 export type Fetched = typeof Fetched.Type
 
 /** Where an interrupted activity goes on. Every video before `pageToken`, up to `lastVideo`, is in the lake. */
 export const Checkpoint = Schema.Struct({
   ...Fetched.fields,
   pageToken: Schema.optional(Schema.String),
-  lastVideo: Schema.optional(Schema.String)
+  lastVideo: Schema.optional(Schema.String),
+  /** How many items came before `pageToken`. */
+  listed: Schema.optional(Schema.Int),
+  /** If the playlist has become shorter than this, unread items may have moved up past `pageToken`. */
+  minLength: Schema.optional(Schema.Int)
 })
 export type Checkpoint = typeof Checkpoint.Type
 
@@ -70,7 +94,7 @@ export const Stored = Schema.Struct({ videos: Schema.Int, files: Schema.Int, dat
 export type Stored = typeof Stored.Type
 
 /** What happened to one channel. */
-export const Report = Schema.Struct({ title: Schema.String, ...Fetched.fields, ...Stored.fields })
+export const Report = Schema.Struct({ title: Schema.String, ...counts, ...Stored.fields })
 export type Report = typeof Report.Type
 
 /** A pull in flight: `listing` holds the channels still to do. It is all that a run hands to the next. */
@@ -85,6 +109,7 @@ export const PullRequest = Schema.Struct({
   source: Schema.optional(Source),
   format: Schema.optional(Lake.fields.format),
   pause: Schema.optional(Schema.DurationFromString),
+  ...reach,
   /** Set by the workflow itself, when it continues as new. */
   resume: Schema.optional(PullState)
 })
@@ -95,6 +120,9 @@ export const Summary = Schema.Struct({
   processed: Schema.Int,
   quotaUsed: Schema.Int,
   notFound: Schema.Array(Schema.String),
+  /** The channels of which the lake may lack videos. It is unset if the pull is whole. */
+  incomplete: Schema.optional(Schema.Int),
+  refused: Listing.fields.refused,
   reports: Schema.Array(Report)
 })
 export type Summary = typeof Summary.Type
@@ -125,6 +153,13 @@ export class QuotaExceeded extends Schema.TaggedError<QuotaExceeded>()("QuotaExc
 /** The reason reported for a channel that YouTube kept failing to serve. */
 export const unavailable = "unavailable"
 
+/** Whether YouTube's reason for a refusal means that there are no public videos to miss. */
+export const hasNoVideos = (reason: string): boolean =>
+  /^(playlistNotFound|channel(Closed|Suspended|NotFound)|videoNotFound)$/.test(reason)
+
+/** Whether the lake may lack some of a channel's videos. */
+export const isIncomplete = ({ skipped }: Report): boolean => skipped !== undefined && !hasNoVideos(skipped)
+
 /** Moves the first channel still to do over to the reports. */
 export const advance = ({ listing, pull, reports }: PullState, report: Report): PullState => ({
   pull,
@@ -144,5 +179,7 @@ export const summarize = ({ listing, reports }: PullState): Summary => ({
   processed: reports.reduce((sum, report) => sum + report.videos, 0),
   quotaUsed: reports.reduce((sum, report) => sum + report.quotaUsed, listing.quotaUsed),
   notFound: listing.notFound,
+  incomplete: reports.filter(isIncomplete).length + (listing.refused?.length ?? 0) || undefined,
+  refused: listing.refused,
   reports
 })

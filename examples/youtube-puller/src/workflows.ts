@@ -38,17 +38,21 @@ export const YoutubePull = ZWorkflow.implement(
     const rollOver = ZWorkflow.rollOver({ next: () => nextRun.pull({ ...request, resume: state }) })
 
     return YoutubePullWorkflow.of({
-      pull: Effect.fn(function*({ datalakeOutputDir, format = "jsonl", integrationId, minDate, pause, source }) {
+      pull: Effect.fn(function*({ catchUp, format = "jsonl", integrationId, lookBack, minDate, pause, source }) {
+        const lake = { location: request.datalakeOutputDir, integrationId, format }
         state ??= {
-          pull: yield* datalake.beginPull({ lake: { location: datalakeOutputDir, integrationId, format }, minDate }),
+          pull: yield* datalake.beginPull({ lake, minDate, catchUp, lookBack }),
           listing: yield* withinQuota((from) => youtube.listChannels({ source: source ?? { top: 5 }, from })),
           reports: []
         }
         const { listing, pull } = state
         for (const channel of listing.channels) {
           if (state.reports.length > 0) yield* Effect.sleep(pause ?? "1 second")
-          const fetched = yield* withinQuota((from) => youtube.fetchVideos({ pull, channel, from }))
-          const stored = yield* datalake.commitChannel({ pull, channel, complete: fetched.skipped === undefined })
+          const { since = pull.minDate, ...fetched } = yield* withinQuota((from) =>
+            youtube.fetchVideos({ pull, channel, from })
+          )
+          const complete = fetched.skipped === undefined
+          const stored = yield* datalake.commitChannel({ pull: { ...pull, minDate: since }, channel, complete })
           state = advance(state, { title: channel.title, ...fetched, ...stored })
           yield* rollOver.ifDue
         }

@@ -49,6 +49,18 @@ it("resumes the open run from its checkpoint after SIGKILL", () =>
     expect(code).toBe(0)
   })))
 
+it("exits with 1, and says why, when a channel's pages have no end", () =>
+  run(Effect.gen(function*() {
+    const standIn = yield* startStandIn([{ ...channel("loop", 400), loopsAt: 60 }, channel("fine", 3)])
+    const env = { YOUTUBE_ROOT_URL: standIn.settings.rootUrl, YOUTUBE_API_KEY: standInKey, TEMPORAL_ADDRESS: address() }
+    const cwd = scratch()
+    const args = ["--channel", "@loop,https://youtu.be/fine-1", "--since", "6mo", "--look-back", "all", "--pause", "0"]
+    const { code, output } = yield* toEnd(cwd, [...args, "--task-queue", unique("puller")], env)
+    expect(output).toMatch(/Incomplete: +loop \(YouTube's pages go round in a circle/)
+    expect(idsIn(join(cwd, "datalake"))).toEqual([...ids("fine", 3), ...ids("loop", 99)])
+    expect([code, 10_000 - standIn.quota]).toEqual([1, 6])
+  })))
+
 it("fails at once on a bad key, without showing it", () =>
   run(Effect.gen(function*() {
     const standIn = yield* startStandIn([])

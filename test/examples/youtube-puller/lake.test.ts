@@ -1,6 +1,7 @@
-import { ConfigProvider, DateTime, Effect, Exit, Layer, Random, Scope } from "effect"
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { ConfigProvider, DateTime, Duration, Effect, Exit, Layer, Random, Scope } from "effect"
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join, relative } from "node:path"
+import { gzipSync } from "node:zlib"
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest"
 import { type Lake, type Pull, TransientError } from "../../../examples/youtube-puller/src/domain.ts"
 import { Datalake, type Video } from "../../../examples/youtube-puller/src/lake/Datalake.ts"
@@ -41,6 +42,8 @@ const openWith = (storage: Layer.Layer<Storage>, before: (operation: string) => 
     const real = yield* Effect.provide(Storage, yield* Layer.build(storage))
     const hooked = Storage.of({
       list: (folder) => Effect.andThen(before("list"), real.list(folder)),
+      entries: (folder) => Effect.andThen(before("entries"), real.entries(folder)),
+      slice: (key, start, end) => Effect.andThen(before("slice"), real.slice(key, start, end)),
       exists: (key) => Effect.andThen(before("exists"), real.exists(key)),
       read: (key) => Effect.andThen(before("read"), real.read(key)),
       create: (key, content) => Effect.andThen(before(`create ${key}`), real.create(key, content)),
@@ -108,6 +111,34 @@ describe.each(["files", "S3"] as const)("a lake on %s", (name) => {
         expect(ledgerFiles(folder)).toEqual([expect.stringMatching(/^\d+\.ledger$/)])
       }
       expect(step).toBeGreaterThan(8)
+    })))
+
+  it("lets two writers move the same file into place", () =>
+    run(Effect.gen(function*() {
+      const { download, storage } = backends[name]()
+      const healthy = yield* openWith(storage, () => Effect.void)
+      const overtake = yield* Effect.cached(Effect.orDie(healthy.append(pull("fast"), "UC1", videos(0, 3))))
+      const slow = yield* openWith(storage, (operation) => operation === "move" ? overtake : Effect.void)
+      yield* slow.append(pull("slow"), "UC1", videos(0, 2))
+      expect(idsIn(yield* Effect.promise(download))).toEqual(ids("v", 3))
+    })))
+
+  it("finds its videos in a file that took the place of the small ones", () =>
+    run(Effect.gen(function*() {
+      const { download, storage } = backends[name]()
+      const lake = yield* openWith(storage, () => Effect.void)
+      for (const to of [2, 4]) yield* lake.append(pull("p"), "UC1", videos(0, to))
+      yield* lake.commit(pull("p"), "UC1", true)
+      const copy = yield* Effect.promise(download)
+      const keys = filesIn(copy).map((file) => relative(copy, file))
+      const merged = Buffer.concat(filesIn(copy).map((file) => readFileSync(file)))
+      const objects = yield* Effect.provide(Storage, yield* Layer.build(storage))
+      yield* objects.create(`${dirname(keys[0]!)}/all.jsonl`, merged)
+      yield* Effect.forEach(keys, objects.remove)
+
+      expect(yield* lake.missingSince(pull("q"), "UC1")).toEqual(day(93))
+      yield* lake.append(pull("q"), "UC1", videos(0, 5))
+      expect(idsIn(yield* Effect.promise(download))).toEqual(ids("v", 5))
     })))
 
   it("ignores a writer that wakes up after others have moved on", () =>
@@ -211,21 +242,153 @@ it("knows which part of a window is missing", () =>
     expect(yield* Effect.forEach([50, 150], missing)).toEqual([day(50), day(193)])
   })))
 
-it("starts over once emptied, but does not bring back old files that were deleted", () =>
+it("catches up from the first pull, over gaps and pulls that failed", () =>
+  run(Effect.gen(function*() {
+    const lake = yield* open(scratch())
+    const next = { ...pull("next", 270, 300), catchUp: true }
+    expect(yield* lake.windowStart(next, "UC1")).toEqual(day(270))
+    yield* lake.commit(pull("failed", 1, 50), "UC1", false)
+    yield* lake.commit({ ...pull("failed too", 20, 50), catchUp: true }, "UC1", false)
+    yield* lake.commit(pull("after a gap", 150, 200), "UC1", true)
+    expect(yield* lake.windowStart(next, "UC1")).toEqual(day(20))
+    expect(yield* lake.windowStart(pull("with a date", 270, 300), "UC1")).toEqual(day(270))
+  })))
+
+it("reads the whole window again when told to look back further", () =>
+  run(Effect.gen(function*() {
+    const lake = yield* open(scratch())
+    const looking = (days: number) => ({ ...pull("p"), lookBack: Duration.days(days) })
+    const missing = Effect.forEach([10, 90, Infinity], (days) => lake.missingSince(looking(days), "UC1"))
+    yield* lake.commit(looking(90), "UC1", true)
+    expect(yield* missing).toEqual([day(93), day(93), day(1)])
+    yield* lake.commit(looking(Infinity), "UC1", true)
+    expect(yield* missing).toEqual([day(93), day(93), day(93)])
+  })))
+
+it("opens a ledger of version 0.1.0, and fills the gap that it left", () =>
   run(Effect.gen(function*() {
     const folder = scratch()
+    const key = "pulledDate=2026-01-31/integration=a/pull-0b6e3c1a-0000-4000-8000-000000000000.jsonl"
+    const covered = { from: day(46).epochMilliseconds, to: day(76).epochMilliseconds }
+    const files = {
+      [key]: `${JSON.stringify(video(0).content)}\n`,
+      ".ztemporal/ledger/v1/origin": "youtube",
+      ".ztemporal/ledger/v1/integrations/a/format": "jsonl",
+      ".ztemporal/ledger/v1/integrations/a/UC1/3.ledger": JSON.stringify({
+        version: 1,
+        files: [{ key, pull: "old", videos: ["v-0"] }],
+        covered
+      })
+    }
+    for (const [name, text] of Object.entries(files)) {
+      mkdirSync(dirname(join(folder, name)), { recursive: true })
+      writeFileSync(join(folder, name), text)
+    }
     const lake = yield* open(folder)
+    yield* lake.prepare("youtube")
+    expect(yield* lake.windowStart({ ...pull("p", 70), catchUp: true }, "UC1")).toEqual(day(31))
     yield* lake.append(pull("p"), "UC1", videos(0, 2))
-    const [old] = filesIn(folder)
-    yield* lake.append(pull("p"), "UC1", videos(2, 3))
-    yield* lake.commit(pull("p"), "UC1", true)
-    rmSync(old!)
-    expect(yield* lake.missingSince(pull("q"), "UC1")).toEqual(day(93))
-    rmSync(filesIn(folder)[0]!)
-    expect(yield* lake.missingSince(pull("q"), "UC1")).toEqual(day(1))
-    yield* lake.append(pull("q"), "UC1", videos(0, 3))
-    expect(idsIn(folder)).toEqual(ids("v", 3))
+    expect(idsIn(folder)).toEqual(ids("v", 2))
   })))
+
+describe("when other tools change its files", () => {
+  /** Videos 0 to 3 of one channel and 4 and 5 of another, in three files. The first links to video 5. */
+  const filled = Effect.fnUntraced(function*(format?: Lake["format"]) {
+    const folder = scratch()
+    const lake = yield* open(folder, format)
+    const files: Array<string> = []
+    const first = [video(0, { description: video(5).content.url }), video(1)]
+    for (const [channel, rows] of [["UC1", first], ["UC1", videos(2, 4)], ["UC2", videos(4, 6)]] as const) {
+      yield* lake.append(pull("p"), channel, rows)
+      yield* lake.commit(pull("p"), channel, true)
+      files.push(filesIn(folder).find((file) => !files.includes(file))!)
+    }
+    /** Pulls both channels again, and gives the number of rows that this wrote. */
+    const pullAgain = Effect.gen(function*() {
+      const again = pull(crypto.randomUUID())
+      let written = 0
+      for (const [channel, rows] of [["UC1", videos(0, 4)], ["UC2", videos(4, 6)]] as const) {
+        yield* lake.missingSince(again, channel)
+        yield* lake.append(again, channel, rows)
+        written += (yield* lake.commit(again, channel, true)).videos
+      }
+      return written
+    })
+    const replaceAll = (file: string, change: (all: Buffer) => Uint8Array | string = (all) => all) => {
+      const all = change(Buffer.concat(files.map((file) => readFileSync(file))))
+      for (const file of files) rmSync(file)
+      mkdirSync(dirname(file), { recursive: true })
+      writeFileSync(file, all)
+    }
+    return { folder, lake, files, pullAgain, replaceAll, partition: dirname(files[0]!) }
+  })
+
+  it.each<[string, (lake: Effect.Success<ReturnType<typeof filled>>) => void]>([
+    ["joined into the first", ({ files, replaceAll }) => replaceAll(files[0]!)],
+    ["joined into the last", ({ files, replaceAll }) => replaceAll(files[2]!)],
+    ["joined at the lake's root", ({ folder, replaceAll }) => replaceAll(join(folder, "all.jsonl"))],
+    ["gzipped", ({ partition, replaceAll }) => replaceAll(join(partition, "part-0.json.gz"), gzipSync)],
+    [
+      "saved on Windows",
+      ({ files, replaceAll }) => replaceAll(files[0]!, (all) => `\uFEFF${all}`.replaceAll("\n", "\r\n"))
+    ],
+    [
+      "moved to another day",
+      ({ folder, partition }) => renameSync(dirname(partition), join(folder, "pulledDate=2020-01-01"))
+    ]
+  ])("writes nothing twice after they are %s", (_, change) =>
+    run(Effect.gen(function*() {
+      const lake = yield* filled()
+      change(lake)
+      expect([yield* lake.pullAgain, yield* lake.pullAgain]).toEqual([0, 0])
+    })))
+
+  it.each([["jsonl", "zstd"], ["parquet", "snappy"], ["parquet", "gzip"]] as const)(
+    "writes nothing twice after DuckDB turns %s into one file of Parquet with %s",
+    (format, codec) =>
+      run(Effect.gen(function*() {
+        const { files, folder, pullAgain } = yield* filled(format)
+        const rows = `FROM read_${format.replace("jsonl", "json")}('${folder}/*/*/*', union_by_name = true)`
+        yield* Effect.promise(() => duckdb(`COPY (${rows}) TO '${folder}/all.parquet' (COMPRESSION ${codec})`))
+        for (const file of files) rmSync(file)
+        expect(yield* pullAgain).toBe(0)
+      }))
+  )
+
+  it("writes again just the rows that are gone, though another row or integration names them", () =>
+    run(Effect.gen(function*() {
+      const { folder, partition, pullAgain, replaceAll } = yield* filled()
+      const merged = join(partition, "all.jsonl")
+      replaceAll(merged)
+      expect(yield* pullAgain).toBe(0)
+      const lines = readFileSync(merged, "utf8").split(/(?<=\n)/)
+      writeFileSync(merged, lines.slice(0, -1).join(""))
+      const other = join(dirname(partition), "integration=b")
+      mkdirSync(other)
+      writeFileSync(join(other, "all.jsonl"), lines.join(""))
+      expect(yield* pullAgain).toBe(1)
+      rmSync(other, { recursive: true })
+      expect(idsIn(folder)).toEqual(ids("v", 6))
+    })))
+
+  it("brings deleted rows back only for a pull whose window has them", () =>
+    run(Effect.gen(function*() {
+      const { files, folder, lake, pullAgain } = yield* filled()
+      rmSync(files[0]!)
+      expect(yield* lake.windowStart({ ...pull("q", 170, 200), catchUp: true }, "UC1")).toEqual(day(93))
+      expect(yield* lake.missingSince(pull("q"), "UC1")).toEqual(day(1))
+      expect(yield* pullAgain).toBe(2)
+      expect(idsIn(folder)).toEqual(ids("v", 6))
+    })))
+
+  it("stops, and names the file, if it cannot tell what they became", () =>
+    run(Effect.gen(function*() {
+      const { folder, partition, pullAgain, replaceAll } = yield* filled()
+      replaceAll(join(partition, "all.orc"), () => "ORC\x00")
+      expect(String(yield* Effect.flip(pullAgain))).toMatch(/SetupError.*all\.orc cannot be read/)
+      expect(filesIn(folder)).toHaveLength(1)
+    })))
+})
 
 it("refuses to mix origins or formats, or to write beside files that it has no ledger for", () =>
   run(Effect.gen(function*() {

@@ -2,9 +2,10 @@ import { Clock, DateTime, Duration, Effect, Layer, Logger, ManagedRuntime, type 
 import { rmSync } from "node:fs"
 import { afterAll, beforeAll, beforeEach, expect, it } from "vitest"
 import { ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
+import { ZWorkflowReplayer } from "ztemporal/testing"
 import { YoutubeActivities, YoutubePullWorkflow } from "../../../examples/youtube-puller/src/contracts.ts"
 import type { PullRequest } from "../../../examples/youtube-puller/src/domain.ts"
-import { apiError, quotaExceeded } from "../../../examples/youtube-puller/src/standIn/answers.ts"
+import { apiError, invalidPageToken, quotaExceeded } from "../../../examples/youtube-puller/src/standIn/answers.ts"
 import { uploadsOf } from "../../../examples/youtube-puller/src/standIn/lists.ts"
 import { type Fault, type StandIn, startStandIn } from "../../../examples/youtube-puller/src/standIn/StandIn.ts"
 import { workerLayer } from "../../../examples/youtube-puller/src/worker.ts"
@@ -112,7 +113,8 @@ it("takes the five subscriptions with most items when given only the three requi
 it("is incremental, stops paging past the window, and fills in the past", () =>
   run(function*() {
     const lake = scratch()
-    const since = (videos: number) => pull(lake, { minDate: last(videos), source: { channels: ["@big"] } }).call
+    const since = (videos: number) =>
+      pull(lake, { minDate: last(videos), lookBack: Duration.zero, source: { channels: ["@big"] } }).call
     standIn.channels = [channel("big", 5000, (index) => index === 3 ? { hidden: "private" } : undefined)]
     expect(yield* since(600)).toMatchObject({ processed: 599, quotaUsed: 14, reports: [{ files: 2, private: 1 }] })
 
@@ -130,7 +132,7 @@ it("reads on past a few old videos that are out of order", () =>
     standIn.channels = [
       channel("odd", 200, (index) => index >= 47 && index < 50 ? { publishedAt: new Date(0) } : undefined)
     ]
-    expect((yield* pull(lake, { minDate: last(60) }).call).processed).toBe(57)
+    expect((yield* pull(lake, { minDate: last(60), lookBack: Duration.zero }).call).processed).toBe(57)
   }))
 
 it("reports what it skips, retries none of it, and writes the rest", () =>
@@ -272,11 +274,100 @@ it("starts a channel again when its page token goes bad", () =>
   run(function*() {
     const big = channel("big", 120)
     standIn.channels = [big]
-    watch(standIn, (_, nth) => nth === 3 && apiError(400, "invalidPageToken", "Invalid page token"))
+    watch(standIn, (_, nth) => nth === 3 && invalidPageToken)
     const lake = scratch()
     expect(yield* fetchVideos(lake, big)).toMatchObject({ public: 120, quotaUsed: 6 })
     expect(idsIn(lake)).toEqual(ids("big", 120))
   }))
+
+it("finds a video that went public long after its upload, as far back as it is told to look", () =>
+  run(function*() {
+    const day = 24 * hour
+    const daily = (index: number) => {
+      const uploadedAt = new Date(newest - index * day)
+      return { uploadedAt, publishedAt: index === 80 || index === 290 ? new Date(newest) : uploadedAt }
+    }
+    standIn.channels = [channel("late", 300, daily)]
+    const lake = scratch()
+    expect(yield* pull(lake, { minDate: last(1) }).call).toMatchObject({ processed: 2, quotaUsed: 2 + 3 })
+    expect(yield* pull(lake, { minDate: last(1), lookBack: Duration.infinity }).call).toMatchObject({ processed: 1 })
+    expect(idsIn(lake)).toEqual(["late-0", "late-290", "late-80"])
+  }))
+
+it("goes on from the last pull when that ended before the window", () =>
+  run(function*() {
+    const whole = channel("daily", 100, (index) => ({ publishedAt: new Date(newest - index * 24 * hour) }))
+    const lake = scratch()
+    const daysAgo = (days: number) => {
+      clockShift = -days * 24 * hour
+      standIn.channels = [{ ...whole, videos: { length: 100 - days, at: (index) => whole.videos.at(index + days) } }]
+      return pull(lake, { minDate: last((days + 30) * 24), catchUp: true }).call
+    }
+    expect((yield* daysAgo(45)).processed).toBe(30)
+    expect((yield* daysAgo(0)).processed).toBe(45)
+    expect(idsIn(lake)).toEqual(ids("daily", 75))
+  }))
+
+it("counts a channel that it could not read or look up as incomplete, and one without videos as whole", () =>
+  run(function*() {
+    const [barred, unlisted, secret] = [channel("barred", 5), channel("unlisted", 5), channel("secret", 5)]
+    standIn.channels = [barred, unlisted, secret, channel("empty", 0)]
+    watch(standIn, ({ searchParams }) => {
+      const named = [searchParams.get("playlistId"), searchParams.get("forHandle")]
+      if (named.includes(uploadsOf(unlisted))) return apiError(404, "playlistNotFound", "Not found")
+      return (named.includes(uploadsOf(barred)) || named.includes("@secret")) && apiError(403, "forbidden", "No")
+    })
+    const channels = ["@barred", "@unlisted", "@secret", "@empty"]
+    expect(yield* pull(scratch(), { source: { channels } }).call).toMatchObject({
+      incomplete: 3,
+      refused: ["@secret"],
+      reports: [{ skipped: "forbidden" }, { skipped: "shortList" }, { skipped: "playlistNotFound" }]
+    })
+  }))
+
+it("finds the channels of videos", () =>
+  run(function*() {
+    standIn.channels = [channel("a", 3), channel("b", 3)]
+    const channels = ["video/a-1", "video/gone", "video/b-0", "video/a-2", "@a"]
+    expect(yield* activities().listChannels({ source: { channels } }))
+      .toMatchObject({ channels: [{ title: "a" }, { title: "b" }], notFound: ["video/gone"], quotaUsed: 3 })
+  }))
+
+it("gives up on subscriptions whose pages have no end, but not on a token that is refused twice", () =>
+  run(function*() {
+    standIn.channels = Array.from({ length: 60 }, (_, at) => channel(`c${at}`, 1))
+    watch(standIn, (url, nth) => url.searchParams.has("pageToken") && nth <= 4 && invalidPageToken)
+    expect((yield* activities().listChannels({ source: { top: "all" } })).channels).toHaveLength(60)
+    watch(standIn, (url) => url.pathname !== "/token" && { status: 200, body: { nextPageToken: "same" } })
+    expect(String(yield* Effect.flip(activities().listChannels({ source: { top: "all" } })))).toContain("circle")
+  }))
+
+it.each([[2, {}, 400], [6, {}, 400], [Infinity, { skipped: "unavailable" }, 149]])(
+  "deals with a good page token that is refused %d times",
+  (times, ending, videos) =>
+    run(function*() {
+      const big = channel("big", 400)
+      standIn.channels = [big]
+      let [token, refusals] = ["", 0]
+      watch(standIn, ({ searchParams }, nth) => {
+        if (nth === 4) token = searchParams.get("pageToken")!
+        return searchParams.get("pageToken") === token && refusals++ < times && invalidPageToken
+      })
+      const lake = scratch()
+      const { quotaUsed, ...fetched } = yield* fetchVideos(lake, big)
+      expect(fetched).toEqual({ public: videos, private: 0, deleted: 0, ...ending })
+      expect(quotaUsed).toBeLessThan(25)
+      expect(idsIn(lake)).toEqual(ids("big", videos))
+    })
+)
+
+it("replays a run that version 0.1.0 left open", async () => {
+  const workflows = new URL("../../../examples/youtube-puller/src/workflows.ts", import.meta.url)
+  const results = await Effect.runPromise(
+    ZWorkflowReplayer.replayWorkflowExecutions(workflows, new URL("histories/", import.meta.url))
+  )
+  expect(results).toMatchObject({ replayed: 1, allErrors: [] })
+})
 
 it("leaves a channel that keeps failing, with what it has of it", () =>
   run(function*() {

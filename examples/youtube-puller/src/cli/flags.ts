@@ -1,6 +1,15 @@
 import { Duration, Result } from "effect"
 import { type Command, Flag } from "effect/cli"
-import { absolute, parseChannel, type Parsed, parseDuration, parseLocation, parseSince, parseTop } from "./values.ts"
+import {
+  absolute,
+  parseChannels,
+  type Parsed,
+  parseDuration,
+  parseLocation,
+  parseLookBack,
+  parseSince,
+  parseTop
+} from "./values.ts"
 
 const flag = <A>(
   name: string,
@@ -41,13 +50,33 @@ export const workerFlags = {
 /** The flags that describe a pull. */
 export const pullFlags = {
   top: orUnset(flag("top", "N|all", parseTop, "Pull the account's N subscriptions with most items (default: 5)")),
-  channels: flag("channel", "CHANNEL", parseChannel, "Pull a channel, by id, @handle or URL; repeatable")
-    .pipe(Flag.atLeast(0)),
+  channels: flag(
+    "channel",
+    "CHANNEL",
+    parseChannels,
+    "Pull a channel, by id, @handle, URL or a video's URL; repeatable"
+  )
+    .pipe(Flag.atLeast(0), Flag.map((lists): ReadonlyArray<string> => lists.flat())),
   subscriptions: orUnset(
-    flag("subscriptions", "FILE", (path) => Result.succeed(absolute(path)), "Pull the channels in Takeout's CSV")
+    flag(
+      "subscriptions",
+      "FILE",
+      (path) => Result.succeed(absolute(path)),
+      "Pull the channels in an export of Takeout, NewPipe or FreeTube, in OPML, or in a plain list"
+    )
   ),
-  since: flag("since", "DATE", parseSince, "The oldest videos to pull: 2026-01-31, or an age (default: 30d)")
-    .pipe(Flag.withDefault(Duration.days(30))),
+  since: orUnset(flag(
+    "since",
+    "DATE",
+    parseSince,
+    "The oldest videos to pull: 2026-01-31, an age such as 6mo, or all (default: 30d, or the last pull if earlier)"
+  )),
+  lookBack: orUnset(flag(
+    "look-back",
+    "AGE|all",
+    parseLookBack,
+    "Find videos that went public up to this long after their upload (default: 90d)"
+  )),
   out: orUnset(flag("out", "DIR", parseLocation, "A folder or s3://bucket/prefix (default: ./datalake)")),
   format: Flag.Literals("format", ["jsonl", "parquet"]).pipe(
     Flag.withDescription("The files' format, jsonl by default"),

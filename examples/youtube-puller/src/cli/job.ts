@@ -4,6 +4,7 @@ import { resolve } from "node:path"
 import { maxChannels, type PullRequest, SetupError } from "../domain.ts"
 import type { PullFlags } from "./flags.ts"
 import { readTakeout } from "./takeout.ts"
+import { startOf } from "./values.ts"
 
 /** A pull as the command line asks for it. */
 export interface Job {
@@ -25,7 +26,7 @@ export const queueOf = ({ demo, taskQueue }: Pick<PullFlags, "demo" | "taskQueue
 export const namesChannels = (flags: PullFlags): boolean =>
   flags.channels.length > 0 || flags.subscriptions !== undefined
 
-/** Checks the flags against each other, and reads the Takeout file. */
+/** Checks the flags against each other, and reads the file of subscriptions. */
 export const makeJob = Effect.fnUntraced(function*(
   flags: PullFlags
 ): Effect.fn.Return<Job, SetupError, FileSystem.FileSystem> {
@@ -41,21 +42,21 @@ export const makeJob = Effect.fnUntraced(function*(
     return yield* refuse(`One pull takes up to ${maxChannels} channels, not ${channels.length}. Split the list.`)
   }
   const now = yield* DateTime.now
-  const minDate = Duration.isDuration(flags.since)
-    ? DateTime.subtractDuration(now, Duration.min(flags.since, Duration.millis(now.epochMilliseconds)))
-    : flags.since
+  const { every, format, lookBack, pause, since = Duration.days(30) } = flags
+  const minDate = startOf(since, now)
   if (DateTime.isGreaterThan(minDate, now)) return yield* refuse("--since is in the future.")
 
   const integrationId = flags.integration ?? (flags.demo ? "demo" : "youtube")
   const datalakeOutputDir = flags.out ?? resolve("datalake")
   const source = namesChannels(flags) ? { channels } : { top: flags.top ?? 5 }
   const taskQueue = queueOf(flags)
-  const { every, format, pause, since } = flags
+  const catchUp = flags.since === undefined
+  const command = [taskQueue, datalakeOutputDir, source, since, format, pause, every, ...lookBack ? [lookBack] : []]
   const name = `youtube-pull-${integrationId}`
   return {
-    workflowId: `${name}-${digest([taskQueue, datalakeOutputDir, source, since, format, pause, every])}`,
+    workflowId: `${name}-${digest(command)}`,
     scheduleId: `${name}-${digest([taskQueue, datalakeOutputDir])}`,
     taskQueue,
-    request: { integrationId, minDate, datalakeOutputDir, source, format, pause }
+    request: { integrationId, minDate, datalakeOutputDir, source, format, pause, catchUp, lookBack }
   }
 })

@@ -9,25 +9,24 @@ import {
   ZWorkflowStub
 } from "ztemporal"
 import { YoutubePullWorkflow } from "../contracts.ts"
-import { SetupError, TransientError, unavailable } from "../domain.ts"
+import { SetupError, TransientError } from "../domain.ts"
 import { follow } from "./follow.ts"
 import type { Job } from "./job.ts"
+import { incompleteText, windowText } from "./text.ts"
 
 /** Starts a pull, or joins the open run of the same command, and follows it to its end. */
 export const pullOnce = Effect.fnUntraced(function*({ request, taskQueue, workflowId }: Job) {
   const stub = (yield* ZWorkflowClient).newWorkflowStub(YoutubePullWorkflow, { workflowId, taskQueue })
   yield* ZWorkflowStub.start(stub.pull(request)).pipe(
-    Effect.andThen(Console.log(`Pulling videos published since ${DateTime.formatIso(request.minDate)}.`)),
+    Effect.andThen(Console.log(windowText(request))),
     Effect.catchTag("WorkflowAlreadyStartedError", () => Console.log(`Resuming the open run ${workflowId}.`))
   )
-  const { notFound, reports } = yield* follow(workflowId, request).pipe(
+  const { incomplete, notFound, reports } = yield* follow(workflowId, request).pipe(
     Effect.onInterrupt(() => Console.log("\nThe run stays open. The same command resumes it."))
   )
+  if (incomplete) return yield* new TransientError({ message: incompleteText(incomplete) })
   if (reports.length === 0 && notFound.length > 0) {
     return yield* new SetupError({ message: "YouTube knows none of these channels." })
-  }
-  if (reports.some((report) => report.skipped === unavailable)) {
-    return yield* new TransientError({ message: "Some channels are incomplete. Run the same command again later." })
   }
 })
 
@@ -47,6 +46,7 @@ export const schedule = Effect.fnUntraced(function*(job: Job, interval: Duration
   const { recentActions, runningActions } = (yield* handle.describe).info
   yield* handle.trigger("SKIP")
   yield* Console.log(`The schedule ${job.scheduleId} pulls every ${Duration.format(interval)}.`)
+  yield* Console.log(windowText(job.request))
   const open = runningActions.map((action) => action.workflowId)
   return recentActions.map(({ action }) => action.workflowId).filter((id) => !open.includes(id))
 })
@@ -61,7 +61,8 @@ export const pullEvery = Effect.fnUntraced(function*(job: Job, interval: Duratio
     seen = runs.map(({ action }) => action.workflowId)
     for (const { action, startedAt } of fresh) {
       yield* Console.log(`\nPull of ${DateTime.formatIso(startedAt)}`)
-      yield* follow(action.workflowId, job.request)
+      const { incomplete } = yield* follow(action.workflowId, job.request)
+      if (incomplete) yield* Console.error(incompleteText(incomplete))
     }
   })
   return yield* followNewRuns.pipe(

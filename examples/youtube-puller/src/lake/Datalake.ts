@@ -1,7 +1,9 @@
-import { Context, DateTime, Duration, Effect, Layer, LayerMap } from "effect"
+import { Cache, Context, DateTime, Effect, Layer, LayerMap } from "effect"
 import { type Lake, type Pull, SetupError, type Stored } from "../domain.ts"
+import * as Coverage from "./coverage.ts"
 import * as FileStorage from "./FileStorage.ts"
 import { type Content, Format } from "./Format.ts"
+import { makeInventory } from "./inventory.ts"
 import { type Change, type Ledger, updateLedger } from "./ledger.ts"
 import { Storage, type StorageError } from "./Storage.ts"
 
@@ -17,8 +19,7 @@ export type Origin = "demo" | "youtube"
 // Hive, Spark and Arrow pass over dot folders, and no name in it matches a glob for data files.
 const ledgers = ".ztemporal/ledger/v1"
 
-// YouTube lists some uploads late, so each pull looks this far back into what the last one covered.
-const overlap = Duration.toMillis("7 days")
+const to = (ledger: Ledger | undefined): Change | undefined => ledger && { ledger }
 
 const make = Effect.fnUntraced(function*(lake: Lake) {
   const storage = yield* Storage
@@ -28,6 +29,19 @@ const make = Effect.fnUntraced(function*(lake: Lake) {
 
   const update = (channelId: string, change: (ledger: Ledger) => Effect.Effect<Change | undefined, StorageError>) =>
     Effect.provideService(updateLedger(`${home}/${encodeURIComponent(channelId)}`, change), Storage, storage)
+
+  const inventories = yield* Cache.make({
+    lookup: (_pullId: string) => Effect.sync(() => makeInventory(String(lake.integrationId))),
+    capacity: 4
+  })
+
+  /** A channel's ledger, once it says what the lake really holds. */
+  const reconciled = (pull: Pull, channelId: string) =>
+    Effect.flatMap(
+      Cache.get(inventories, pull.id),
+      ({ reconcile }) =>
+        update(channelId, (ledger) => reconcile(ledger).pipe(Effect.map(to), Effect.provideService(Storage, storage)))
+    )
 
   /** Records a fact about some data, unless data exists and the fact is another. Returns the fact as it then stands. */
   const claim = Effect.fnUntraced(
@@ -69,20 +83,11 @@ const make = Effect.fnUntraced(function*(lake: Lake) {
       }
     }),
 
-    missingSince: Effect.fnUntraced(function*({ minDate }, channelId) {
-      // If the newest file is gone, the lake was emptied: forget what is no longer there.
-      const { covered } = yield* update(
-        channelId,
-        Effect.fnUntraced(function*({ files }) {
-          const last = files.at(-1)
-          if (last === undefined || (yield* storage.exists(last.key))) return undefined
-          return { ledger: { files: yield* Effect.filter(files, (file) => storage.exists(file.key)) } }
-        })
-      )
-      return covered === undefined || DateTime.toEpochMillis(minDate) < covered.from
-        ? minDate
-        : DateTime.max(minDate, DateTime.makeUnsafe(covered.to - overlap))
-    }),
+    windowStart: (pull, channelId) =>
+      Effect.map(reconciled(pull, channelId), (ledger) => Coverage.windowStart(ledger, pull)),
+
+    missingSince: (pull, channelId) =>
+      Effect.map(reconciled(pull, channelId), (ledger) => Coverage.missingSince(ledger, pull)),
 
     has: (channelId, videoId) =>
       Effect.map(
@@ -99,28 +104,22 @@ const make = Effect.fnUntraced(function*(lake: Lake) {
           if (fresh.size === 0) return undefined
           const today = DateTime.formatIsoDateUtc(yield* DateTime.now)
           const key = `pulledDate=${today}/${partition}/pull-${crypto.randomUUID()}.${format.extension}`
-          return {
-            ledger: { ...ledger, files: [...ledger.files, { key, pull: pull.id, videos: [...fresh.keys()] }] },
-            content: format.encode([...fresh.values()])
-          }
+          const content = format.encode([...fresh.values()])
+          const file = { key, bytes: content.length, pull: pull.id, videos: [...fresh.keys()] }
+          return { ledger: { ...ledger, files: [...ledger.files, file] }, content }
         })
       )),
 
     commit: Effect.fnUntraced(function*(pull, channelId, complete) {
-      const from = DateTime.toEpochMillis(pull.minDate)
-      const to = DateTime.toEpochMillis(pull.startedAt)
-      const ledger = yield* update(channelId, ({ covered, files }) =>
-        Effect.sync(() => {
-          if (!complete || from > to) return undefined
-          if (covered === undefined || from > covered.to) return { ledger: { files, covered: { from, to } } }
-          if (to < covered.from || (covered.from <= from && to <= covered.to)) return undefined
-          return { ledger: { files, covered: { from: Math.min(from, covered.from), to: Math.max(to, covered.to) } } }
-        }))
+      const ledger = yield* update(
+        channelId,
+        (ledger) => Effect.succeed(to(Coverage.afterPull(ledger, pull, complete)))
+      )
       const added = ledger.files.filter((file) => file.pull === pull.id)
       return {
         videos: added.reduce((sum, file) => sum + file.videos.length, 0),
         files: added.length,
-        dates: [...new Set(added.map((file) => file.key.slice("pulledDate=".length, file.key.indexOf("/"))))]
+        dates: [...new Set(added.flatMap((file) => Coverage.pulledDateOf(file.key) ?? []))]
       }
     })
   })
@@ -130,7 +129,9 @@ const make = Effect.fnUntraced(function*(lake: Lake) {
 export class Datalake extends Context.Service<Datalake, {
   /** Fails unless the lake can be written, and holds only data of this origin and format. */
   readonly prepare: (origin: Origin) => Effect.Effect<void, StorageError>
-  /** How far back a pull has to read a channel, given what earlier pulls covered. */
+  /** The oldest date that a pull takes of a channel: its `minDate`, or an earlier one if it catches up. */
+  readonly windowStart: (pull: Pull, channelId: string) => Effect.Effect<DateTime.Utc, StorageError>
+  /** From when on the lake may lack a channel's videos, given what earlier pulls covered and which files remain. */
   readonly missingSince: (pull: Pull, channelId: string) => Effect.Effect<DateTime.Utc, StorageError>
   readonly has: (channelId: string, videoId: string) => Effect.Effect<boolean, StorageError>
   /** Writes the videos that the lake lacks as one file, or nothing if it has them all. */

@@ -1,7 +1,9 @@
 import { Effect, Layer, Predicate } from "effect"
 import { randomUUID } from "node:crypto"
-import { access, link, mkdir, open, readdir, readFile, rename, rm } from "node:fs/promises"
+import { createReadStream } from "node:fs"
+import { access, link, mkdir, open, readdir, readFile, rename, rm, stat } from "node:fs/promises"
 import { dirname, join } from "node:path"
+import { buffer } from "node:stream/consumers"
 import { SetupError, TransientError } from "../domain.ts"
 import { Storage, type StorageError } from "./Storage.ts"
 
@@ -35,6 +37,8 @@ const makeFolder = async (path: string): Promise<void> => {
   })
 }
 
+const namesIn = async (path: string): Promise<Array<string>> => await readdir(path).catch(ignoring("ENOENT")) ?? []
+
 const isPermanent = (error: unknown): boolean =>
   hasCode(error, permanent) ||
   (hasCode(error, ["ENOENT"]) && Predicate.hasProperty(error, "syscall") && error.syscall === "mkdir")
@@ -63,11 +67,20 @@ export const layer = (root: string): Layer.Layer<Storage> => {
           ? new SetupError({
             message: `Cannot use ${root} as a lake (${error}). Choose a folder that you can write to.`
           })
-          : new TransientError({ message: `Cannot write to ${root}: ${error}` })
+          : new TransientError({ message: `Cannot use ${root} for now: ${error}` })
     }))
 
   return Layer.succeed(Storage, {
-    list: (folder) => at(folder, async (path) => await readdir(path).catch(ignoring("ENOENT")) ?? []),
+    list: (folder) => at(folder, namesIn),
+    entries: (folder) =>
+      at(folder, async (path) => {
+        const found = await Promise.all((await namesIn(path)).map(async (name) => {
+          const stats = await stat(join(path, name)).catch(ignoring("ENOENT", "ELOOP"))
+          return stats ? [{ name, size: stats.isDirectory() ? undefined : stats.size }] : []
+        }))
+        return found.flat()
+      }),
+    slice: (key, start, end) => at(key, (path) => buffer(createReadStream(path, { start, end: end - 1 }))),
     exists: (key) => at(key, async (path) => await access(path).then(() => true, ignoring("ENOENT")) ?? false),
     read: (key) => at(key, (path) => readFile(path, "utf8").catch(ignoring("ENOENT"))),
     create: (key, content) =>

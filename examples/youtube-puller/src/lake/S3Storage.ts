@@ -1,7 +1,7 @@
 import { paginateListObjectsV2, S3, S3ServiceException } from "@aws-sdk/client-s3"
 import { Config, Effect, Layer } from "effect"
 import { SetupError, TransientError } from "../domain.ts"
-import { Storage, type StorageError } from "./Storage.ts"
+import { type Entry, Storage, type StorageError } from "./Storage.ts"
 
 const statusOf = (error: unknown): number | undefined =>
   error instanceof S3ServiceException ? error.$metadata.httpStatusCode : undefined
@@ -57,22 +57,31 @@ export const layer = (location: string): Layer.Layer<Storage> =>
             orElse: () => Effect.fail(new TransientError({ message: `${location} did not answer in 2 minutes` }))
           }))
       const remove = (key: string) => Effect.asVoid(call((http) => s3.deleteObject({ Bucket, Key: keyOf(key) }, http)))
+      const exists = (key: string) =>
+        call(async (http) => await s3.headObject({ Bucket, Key: keyOf(key) }, http).catch(ignoring(404)) !== undefined)
+      const entries = (folder: string) =>
+        call(async (http) => {
+          const Prefix = keyOf(folder) && `${keyOf(folder)}/`
+          const found: Array<Entry> = []
+          const add = (key = "", size?: number) => found.push({ name: key.slice(Prefix.length), size })
+          for await (const page of paginateListObjectsV2({ client: s3 }, { Bucket, Prefix, Delimiter: "/" }, http)) {
+            for (const object of page.Contents ?? []) add(object.Key, object.Size ?? 0)
+            for (const common of page.CommonPrefixes ?? []) add(common.Prefix?.slice(0, -1))
+          }
+          return found.filter(({ name }) => name !== "")
+        })
 
       return Storage.of({
-        list: (folder) =>
+        list: (folder) => Effect.map(entries(folder), (found) => found.map(({ name }) => name)),
+        entries,
+        exists,
+        slice: (key, start, end) =>
           call(async (http) => {
-            const Prefix = keyOf(folder) && `${keyOf(folder)}/`
-            const keys: Array<string | undefined> = []
-            for await (const page of paginateListObjectsV2({ client: s3 }, { Bucket, Prefix, Delimiter: "/" }, http)) {
-              keys.push(...page.Contents?.map((object) => object.Key) ?? [])
-              keys.push(...page.CommonPrefixes?.map((common) => common.Prefix?.slice(0, -1)) ?? [])
-            }
-            return keys.flatMap((key) => key?.slice(Prefix.length) || [])
+            const Range = `bytes=${start}-${end - 1}`
+            const object = await s3.getObject({ Bucket, Key: keyOf(key), Range }, http).catch(ignoring(404))
+            if (object?.Body === undefined) throw new Error(`${key} was removed while it was read`)
+            return await object.Body.transformToByteArray()
           }),
-        exists: (key) =>
-          call(async (http) =>
-            await s3.headObject({ Bucket, Key: keyOf(key) }, http).catch(ignoring(404)) !== undefined
-          ),
         read: (key) =>
           call(async (http) =>
             (await s3.getObject({ Bucket, Key: keyOf(key) }, http).catch(ignoring(404)))?.Body?.transformToString()
@@ -83,7 +92,9 @@ export const layer = (location: string): Layer.Layer<Storage> =>
           ),
         move: (from, to) => {
           const CopySource = `${Bucket}/${keyOf(from)}`.split("/").map(encodeURIComponent).join("/")
-          return call((http) => s3.copyObject({ Bucket, Key: keyOf(to), CopySource }, http).catch(ignoring(404))).pipe(
+          return call((http) => s3.copyObject({ Bucket, Key: keyOf(to), CopySource }, http)).pipe(
+            // Another writer may have moved it first. Servers differ in their answer to that: 404, 400 or 500.
+            Effect.catch((error) => Effect.flatMap(exists(from), (there) => there ? Effect.fail(error) : Effect.void)),
             Effect.andThen(remove(from))
           )
         },

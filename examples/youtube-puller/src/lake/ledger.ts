@@ -13,9 +13,18 @@ import { Storage, type StorageError } from "./Storage.ts"
 
 const Ledger = Schema.Struct({
   version: Schema.Literal(1),
-  files: Schema.Array(Schema.Struct({ key: Schema.String, pull: Schema.String, videos: Schema.Array(Schema.String) })),
-  /** Epoch milliseconds between which every video has been pulled. */
-  covered: Schema.optional(Schema.Struct({ from: Schema.Finite, to: Schema.Finite })),
+  files: Schema.Array(Schema.Struct({
+    key: Schema.String,
+    bytes: Schema.optional(Schema.Int),
+    pull: Schema.String,
+    videos: Schema.Array(Schema.String)
+  })),
+  /** Epoch milliseconds between which every video has been pulled that was uploaded at most `lookBack` earlier. */
+  covered: Schema.optional(
+    Schema.Struct({ from: Schema.Finite, to: Schema.Finite, lookBack: Schema.optional(Schema.Finite) })
+  ),
+  /** Epoch milliseconds from which a pull that catches up leaves no gap. */
+  began: Schema.optional(Schema.Finite),
   /** The staged name of the last of `files`, in the revision that adds it. */
   staged: Schema.optional(Schema.String)
 })
@@ -46,7 +55,7 @@ const load = Effect.fnUntraced(function*(folder: string) {
     names = yield* storage.list(folder)
     if (text === undefined || newest(names) !== revision) continue
 
-    const { covered, files, staged } = yield* Effect.mapError(decode(text), (error) =>
+    const { began, covered, files, staged } = yield* Effect.mapError(decode(text), (error) =>
       new SetupError({
         message: `The lake's ledger ${folder}/${head} is damaged or from a newer version (${error.message}). `
           + "Restore it, or pull into another lake."
@@ -57,7 +66,7 @@ const load = Effect.fnUntraced(function*(folder: string) {
     }
     const leftovers = names.filter((name) => parseInt(name) <= revision && name !== head && name !== staged)
     yield* Effect.forEach(leftovers, (name) => storage.remove(`${folder}/${name}`), { discard: true })
-    return { revision, ledger: { files, covered } }
+    return { revision, ledger: { files, covered, began } }
   }
 })
 

@@ -18,6 +18,13 @@ export const apiError = (status: number, reason: string, message: string, detail
   }
 })
 
+/** The answer to a bad page token, which YouTube now and then gives to a good one. */
+export const invalidPageToken: Answer = apiError(
+  400,
+  "invalidPageToken",
+  "The request specifies an invalid page token."
+)
+
 /** The answer to every request once the day's units are spent. */
 export const quotaExceeded: Answer = apiError(
   403,

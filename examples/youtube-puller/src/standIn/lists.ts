@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto"
-import { type Answer, apiError } from "./answers.ts"
+import { type Answer, apiError, invalidPageToken } from "./answers.ts"
 
 /** An item of a stand-in channel's uploads. */
 export interface StandInVideo {
@@ -7,16 +7,20 @@ export interface StandInVideo {
   readonly title: string
   readonly description?: string
   readonly publishedAt: Date
+  /** This, and not `publishedAt`, gives its place in the list. By default, ten minutes before that. */
+  readonly uploadedAt?: Date
   readonly hidden?: "private" | "deleted"
 }
 
-/** A channel that the stand-in's one account follows. Videos are made on demand; index 0 is the newest. */
+/** A channel that the stand-in's one account follows. Videos are made on demand; index 0 is the last uploaded. */
 export interface StandInChannel {
   readonly id: string
   readonly title: string
   readonly handle?: string
   readonly username?: string
   readonly closed?: boolean
+  /** The page of uploads that holds this index names itself as the next. */
+  readonly loopsAt?: number
   readonly videos: { readonly length: number; at(index: number): StandInVideo | undefined }
 }
 
@@ -35,7 +39,8 @@ const page = (
   kind: string,
   query: URLSearchParams,
   total: number,
-  itemsAt: (offset: number, count: number) => Array<Record<string, unknown>>
+  itemsAt: (offset: number, count: number) => Array<Record<string, unknown>>,
+  loopsAt = Infinity
 ): Answer => {
   const parts = values(query, "part")
   if (parts.length === 0) return apiError(400, "required", "Required parameter: part")
@@ -43,7 +48,7 @@ const page = (
   if (!Number.isInteger(size) || size < 0 || size > 50) return apiError(400, "invalidParameter", "Invalid maxResults.")
   const token = query.get("pageToken")
   const offset = token ? Number(/^offset (\d+)$/.exec(Buffer.from(token, "base64url").toString())?.[1]) : 0
-  if (Number.isNaN(offset)) return apiError(400, "invalidPageToken", "The request specifies an invalid page token.")
+  if (Number.isNaN(offset)) return invalidPageToken
 
   // A short page is not the end, so the second one always lacks an item.
   const count = Math.max(0, Math.min(offset === size && size > 1 ? size - 1 : size, total - offset))
@@ -51,11 +56,12 @@ const page = (
     kind: `youtube#${kind}`,
     ...Object.fromEntries(Object.entries(item).filter(([part]) => part === "id" || parts.includes(part)))
   }))
+  const next = offset + count > loopsAt ? offset : offset + count
   return {
     status: 200,
     body: {
       kind: `youtube#${kind}ListResponse`,
-      ...offset + count < total ? { nextPageToken: Buffer.from(`offset ${offset + count}`).toString("base64url") } : {},
+      ...next < total ? { nextPageToken: Buffer.from(`offset ${next}`).toString("base64url") } : {},
       pageInfo: { totalResults: total, resultsPerPage: size },
       ...items.length > 0 ? { items } : {}
     }
@@ -101,15 +107,28 @@ const channels: List = (all, query) => {
     found.slice(offset, offset + count).map((channel) => ({
       id: channel.id,
       snippet: { title: channel.title },
+      statistics: { videoCount: String(channel.videos.length) },
       contentDetails: { relatedPlaylists: { likes: "", uploads: uploadsOf(channel) } }
     })))
 }
 
-const playlistItem = ({ description = "", hidden, id, publishedAt, title }: StandInVideo) => ({
+const videos: List = (all, query) => {
+  const ids = values(query, "id")
+  if (ids.length === 0) return noFilter
+  if (ids.length > 50) return apiError(400, "invalidFilters", "Invalid filter.")
+  const items = all.flatMap((channel) =>
+    Array.from({ length: channel.videos.length }, (_, index) => channel.videos.at(index))
+      .flatMap((video) => video && !video.hidden && ids.includes(video.id) ? video : [])
+      .map(({ id, title }) => ({ kind: "youtube#video", id, snippet: { title, channelId: channel.id } }))
+  )
+  return { status: 200, body: { kind: "youtube#videoListResponse", items } }
+}
+
+const playlistItem = ({ description = "", hidden, id, publishedAt, title, uploadedAt }: StandInVideo) => ({
   id: hash(`item ${id}`),
   snippet: {
     // This is when the video joined the playlist, which is before it went public.
-    publishedAt: rfc3339(new Date(publishedAt.getTime() - 600_000)),
+    publishedAt: rfc3339(uploadedAt ?? new Date(publishedAt.getTime() - 600_000)),
     title: hidden === undefined ? title : hidden === "private" ? "Private video" : "Deleted video",
     description: hidden ? "This video is unavailable." : description,
     thumbnails: hidden ? {} : { default: { url: `https://i.ytimg.com/vi/${id}/default.jpg` } },
@@ -136,7 +155,8 @@ const playlistItems: List = (all, query) => {
     Math.min(channel.videos.length, 20_000),
     (offset, count) =>
       Array.from({ length: count }, (_, index) => channel.videos.at(offset + index))
-        .flatMap((video) => video ? playlistItem(video) : [])
+        .flatMap((video) => video ? playlistItem(video) : []),
+    channel.loopsAt
   )
 }
 
@@ -144,5 +164,6 @@ const playlistItems: List = (all, query) => {
 export const lists: ReadonlyMap<string, List> = new Map([
   ["/youtube/v3/subscriptions", subscriptions],
   ["/youtube/v3/channels", channels],
+  ["/youtube/v3/videos", videos],
   ["/youtube/v3/playlistItems", playlistItems]
 ])

@@ -10,6 +10,8 @@ import type { Endpoints, OAuthApp, Settings } from "./settings.ts"
 export interface Page<A> {
   readonly items: ReadonlyArray<A>
   readonly next: string | undefined
+  /** The length of the whole list, by YouTube's estimate. */
+  readonly total?: number | undefined
 }
 
 /** A channel that the account follows, and how many items it has. */
@@ -20,8 +22,8 @@ export interface Subscription {
 
 /** An item of an uploads playlist. */
 export type Upload =
-  | { readonly status: "public"; readonly date: DateTime.Utc; readonly video: Video }
-  | { readonly status: "private" | "deleted"; readonly date: DateTime.Utc | undefined }
+  | { readonly status: "public"; readonly id: string; readonly date: DateTime.Utc; readonly video: Video }
+  | { readonly status: "private" | "deleted"; readonly id: string; readonly date: DateTime.Utc | undefined }
 
 /** Which channels to look up: at most 50 ids, or one name. */
 export type Lookup = { readonly id: Array<string> } | { readonly forHandle: string } | { readonly forUsername: string }
@@ -31,15 +33,16 @@ const parseDate = (text: string | null | undefined) => text ? Option.getOrUndefi
 // Half a surrogate pair is not Unicode, and readers such as DuckDB refuse a whole file for it.
 const wellFormed = (text: string): string => text.replace(/\p{Surrogate}/gu, "\uFFFD")
 
-const toUpload = ({ contentDetails, snippet, status }: youtube_v3.Schema$PlaylistItem): Upload => {
-  const id = contentDetails?.videoId
-  const date = parseDate(contentDetails?.videoPublishedAt)
+const toUpload = ({ contentDetails, id: itemId, snippet, status }: youtube_v3.Schema$PlaylistItem): Upload => {
+  const id = contentDetails?.videoId ?? snippet?.resourceId?.videoId
   const title = snippet?.title ?? ""
   const privacy = status?.privacyStatus ?? ""
+  const uploaded = parseDate(snippet?.publishedAt)
+  const date = parseDate(contentDetails?.videoPublishedAt) ?? (privacy === "public" ? uploaded : undefined)
   const placeholder = /^(Private|Deleted) video$/.test(title) && !["public", "unlisted"].includes(privacy)
   if (!id || !date || placeholder || privacy === "private") {
     const isPrivate = privacy === "private" || title === "Private video"
-    return { status: isPrivate ? "private" : "deleted", date: date ?? parseDate(snippet?.publishedAt) }
+    return { status: isPrivate ? "private" : "deleted", id: id ?? itemId ?? "", date: date ?? uploaded }
   }
   const content = {
     title: wellFormed(title),
@@ -48,7 +51,7 @@ const toUpload = ({ contentDetails, snippet, status }: youtube_v3.Schema$Playlis
     publishedAt: DateTime.formatIso(date),
     contentType: "Video" as const
   }
-  return { status: "public", date, video: { id, content } }
+  return { status: "public", id, date, video: { id, content } }
 }
 
 /** Google's OAuth client, with a timeout and without retries of its own. */
@@ -120,13 +123,22 @@ const make = (settings: Settings, timeout: Duration.Input): YoutubeClient["Servi
     channels: (lookup) =>
       call(
         anyone,
-        (api, options) => api.channels.list({ part: ["snippet", "contentDetails"], maxResults: 50, ...lookup }, options)
+        (api, options) =>
+          api.channels.list({ part: ["snippet", "contentDetails", "statistics"], maxResults: 50, ...lookup }, options)
       ).pipe(Effect.map((page) =>
-        (page.items ?? []).flatMap(({ contentDetails, id, snippet }) => {
+        (page.items ?? []).flatMap(({ contentDetails, id, snippet, statistics }) => {
           const uploads = contentDetails?.relatedPlaylists?.uploads
-          return id && uploads ? { id, uploads, title: wellFormed((snippet?.title ?? id).slice(0, 50)) } : []
+          const videos = parseInt(statistics?.videoCount ?? "") || undefined
+          return id && uploads ? { id, uploads, videos, title: wellFormed((snippet?.title ?? id).slice(0, 50)) } : []
         })
       )),
+
+    owners: (videoIds) =>
+      call(anyone, (api, options) => api.videos.list({ part: ["snippet"], id: [...videoIds] }, options)).pipe(
+        Effect.map(({ items }) =>
+          new Map((items ?? []).flatMap(({ id, snippet }) => id && snippet?.channelId ? [[id, snippet.channelId]] : []))
+        )
+      ),
 
     uploads: (playlistId, pageToken) =>
       call(anyone, (api, options) =>
@@ -134,7 +146,15 @@ const make = (settings: Settings, timeout: Duration.Input): YoutubeClient["Servi
           { part: ["snippet", "contentDetails", "status"], playlistId, ...paging(pageToken) },
           options
         )).pipe(
-          Effect.map((page) => ({ next: page.nextPageToken || undefined, items: (page.items ?? []).map(toUpload) }))
+          Effect.filterOrFail(
+            (page) => Array.isArray(page.items) || Predicate.isObject(page.pageInfo),
+            () => new TransientError({ message: "YouTube's answer was not a page of a playlist." })
+          ),
+          Effect.map((page) => ({
+            next: page.nextPageToken || undefined,
+            total: page.pageInfo?.totalResults ?? undefined,
+            items: (page.items ?? []).map(toUpload)
+          }))
         )
   }
 }
@@ -153,6 +173,8 @@ export const missingCredentials = (settings: Settings): SetupError =>
 export class YoutubeClient extends Context.Service<YoutubeClient, {
   readonly subscriptions: (pageToken?: string) => Effect.Effect<Page<Subscription>, YoutubeError>
   readonly channels: (lookup: Lookup) => Effect.Effect<ReadonlyArray<Channel>, YoutubeError>
+  /** The channel's id for each of up to 50 videos. A private or deleted one has none. */
+  readonly owners: (videoIds: ReadonlyArray<string>) => Effect.Effect<ReadonlyMap<string, string>, YoutubeError>
   readonly uploads: (playlistId: string, pageToken?: string) => Effect.Effect<Page<Upload>, YoutubeError>
 }>()("youtube-puller/YoutubeClient") {
   /** Reads public data with the key if there is one, and all else with the login. */

@@ -7,84 +7,85 @@ import {
   type Pull,
   QuotaExceeded,
   type SetupError,
-  type TransientError,
+  TransientError,
   unavailable
 } from "../domain.ts"
 import { Datalake, type Video } from "../lake/Datalake.ts"
+import { Cursor, start } from "./Cursor.ts"
 import { quotaReset } from "./failures.ts"
 import { YoutubeClient } from "./YoutubeClient.ts"
 
 /** No more videos than this, plus a page, are ever held in memory or written to one file. */
 const chunkSize = 500
-/** Uploads come newest first, but without a promise, so it takes this many old ones in a row to end the window. */
-const oldInARow = 10
 /** After this many attempts that got no further, the channel is left for the next pull. */
 const patience = 10
 
-/** The top of a playlist. */
-export const start: Checkpoint = { public: 0, private: 0, deleted: 0, quotaUsed: 0 }
-
-const Heartbeat = Schema.Struct({ at: Checkpoint, failures: Schema.Int })
+const Heartbeat = Schema.Struct({
+  at: Checkpoint,
+  /** Requests in a row that failed. */
+  failures: Schema.Int,
+  /** How often pages were refused or had shifted since the reading got to the `furthest` item. */
+  setbacks: Schema.optional(Schema.Int),
+  furthest: Schema.optional(Schema.Int)
+})
 
 /** Pages through a channel's uploads into the lake. A retry goes on from the last chunk that was written. */
 export const fetchVideos = Effect.fn("fetchVideos")(function*(
-  pull: Pull,
+  asked: Pull,
   channel: Channel,
   from: Checkpoint = start
 ): Effect.fn.Return<Fetched, SetupError | TransientError | QuotaExceeded, YoutubeClient | Datalake | ActivityContext> {
   const youtube = yield* YoutubeClient
   const lake = yield* Datalake
-  const since = yield* lake.missingSince(pull, channel.id)
   const heartbeat = yield* ZActivity.checkpoint(Heartbeat)
+  const last = Option.getOrElse(heartbeat.last, (): typeof Heartbeat.Type => ({ at: from, failures: 0 }))
+  let { failures, furthest = 0, setbacks = 0 } = last
 
-  let { at, failures } = Option.getOrElse(heartbeat.last, () => ({ at: from, failures: 0 }))
+  // The window stays as it was when the first page was read.
+  const window = asked.catchUp ? { since: last.at.since ?? (yield* lake.windowStart(asked, channel.id)) } : {}
+  const pull = { ...asked, minDate: window.since ?? asked.minDate }
+  const cursor = new Cursor(pull, channel, yield* lake.missingSince(pull, channel.id), last.at)
   // A checkpoint is void if the lake was emptied while the run stood still.
-  if (at.lastVideo && !(yield* lake.has(channel.id, at.lastVideo))) at = { ...start, quotaUsed: at.quotaUsed }
-  let pageBefore = at
-  let old = 0
-  let restarted = false
+  if (last.at.lastVideo && !(yield* lake.has(channel.id, last.at.lastVideo))) cursor.restart()
+
   const chunk: Array<Video> = []
   const write = Effect.suspend(() => lake.append(pull, channel.id, chunk.splice(0)))
-  const save = Effect.andThen(write, () => heartbeat.save({ at, failures }))
-  const finish = (extra?: { skipped: string }) => {
-    const { lastVideo: _lastVideo, pageToken: _pageToken, ...counts } = at
-    return Effect.as(write, { ...counts, ...extra })
-  }
+  const save = Effect.andThen(
+    write,
+    () => heartbeat.save({ at: { ...cursor.at, ...window }, failures, furthest, setbacks })
+  )
+  const finish = (skipped?: string) => Effect.as(write, { ...cursor.counts, ...window, ...skipped ? { skipped } : {} })
 
   while (true) {
-    const page = yield* Effect.result(youtube.uploads(channel.uploads, at.pageToken))
-    if (Result.isFailure(page) && page.failure._tag === "OutOfQuota") {
+    const page = yield* Effect.result(youtube.uploads(channel.uploads, cursor.at.pageToken))
+    if (Result.isSuccess(page)) {
+      cursor.spend()
+      failures = 0
+      const step = cursor.read(page.success, chunk)
+      if (step !== "next" && step !== "shifted") return yield* finish(step === "end" ? undefined : step)
+      if (step === "shifted" && ++setbacks >= patience) return yield* finish(unavailable)
+      if ((cursor.at.listed ?? 0) > furthest) [furthest, setbacks] = [cursor.at.listed ?? 0, 0]
+      if (chunk.length >= chunkSize) yield* save
+      continue
+    }
+
+    const error = page.failure
+    if (error._tag === "OutOfQuota") {
       yield* write
-      // Pages shift while the workflow sleeps, so it will read the last one again.
-      const checkpoint = { ...pageBefore, quotaUsed: at.quotaUsed }
+      const checkpoint = { ...cursor.pageBefore, ...window }
       return yield* new QuotaExceeded({ checkpoint, resetsAt: quotaReset(yield* DateTime.now) })
     }
-    at = { ...at, quotaUsed: at.quotaUsed + 1 }
-
-    if (Result.isSuccess(page)) {
-      pageBefore = at
-      failures = 0
-      for (const item of page.success.items) {
-        old = item.date && DateTime.isLessThan(item.date, since) ? old + 1 : 0
-        if (item.date && DateTime.isLessThan(item.date, pull.minDate)) continue
-        at = { ...at, [item.status]: at[item.status] + 1 }
-        if (item.status === "public") chunk.push(item.video)
-      }
-      if (page.success.next === undefined || old >= oldInARow) return yield* finish()
-      at = { ...at, pageToken: page.success.next, lastVideo: chunk.at(-1)?.id ?? at.lastVideo }
-      if (chunk.length >= chunkSize) yield* save
-    } else if (page.failure._tag === "Refused") {
-      if (page.failure.reason !== "invalidPageToken" || restarted) {
-        return yield* finish({ skipped: page.failure.reason })
-      }
-      pageBefore = at = { ...start, quotaUsed: at.quotaUsed }
-      restarted = true
-      old = 0
-    } else if (page.failure._tag !== "OutOfQuota") {
-      if (page.failure._tag === "TransientError" && ++failures >= patience) {
-        return yield* finish({ skipped: unavailable })
-      }
-      return yield* Effect.andThen(save, Effect.fail(page.failure))
+    cursor.spend()
+    if (error._tag !== "Refused") {
+      if (error._tag === "TransientError" && ++failures >= patience) return yield* finish(unavailable)
+      return yield* Effect.andThen(save, Effect.fail(error))
     }
+    if (cursor.at.pageToken === undefined && furthest === 0) {
+      return yield* finish(error.reason === "playlistNotFound" && channel.videos ? "shortList" : error.reason)
+    }
+    // YouTube refuses good page tokens for a while, and old ones for good: start again, or wait and ask again, by turns.
+    if (++setbacks >= patience) return yield* finish(unavailable)
+    if (setbacks % 3 === 1) cursor.restart()
+    else return yield* Effect.andThen(save, Effect.fail(new TransientError({ message: error.message })))
   }
 })

@@ -1,8 +1,9 @@
-import { DateTime, Effect, Option, Schema } from "effect"
+import { DateTime, Effect, Option, Schedule, Schema } from "effect"
 import { type ActivityContext, ZActivity } from "ztemporal"
 import {
   Channel,
   type Checkpoint,
+  hasNoVideos,
   type Listing,
   maxChannels,
   QuotaExceeded,
@@ -10,8 +11,8 @@ import {
   type Source,
   type TransientError
 } from "../domain.ts"
+import { maxIdlePages, start } from "./Cursor.ts"
 import { quotaReset, type YoutubeError } from "./failures.ts"
-import { start } from "./fetchVideos.ts"
 import { type Lookup, YoutubeClient } from "./YoutubeClient.ts"
 
 const Heartbeat = Schema.Struct({
@@ -22,10 +23,12 @@ const Heartbeat = Schema.Struct({
   names: Schema.optional(Schema.Array(Schema.String)),
   channels: Schema.Array(Channel),
   notFound: Schema.Array(Schema.String),
+  refused: Schema.optional(Schema.Array(Schema.String)),
   quotaUsed: Schema.Int
 })
 
-const isId = (name: string): boolean => !name.startsWith("@") && !name.startsWith("user/")
+const isId = (name: string): boolean => !/^(@|user\/|video\/)/.test(name)
+const isVideo = (name: string): boolean => name.startsWith("video/")
 
 const lookupOf = ([name = "", ...more]: ReadonlyArray<string>): Lookup =>
   isId(name) ? { id: [name, ...more] } : name.startsWith("@") ? { forHandle: name } : { forUsername: name.slice(5) }
@@ -51,9 +54,16 @@ export const listChannels = Effect.fn("listChannels")(function*(
   }
 
   const readSubscriptions = Effect.gen(function*() {
+    let idlePages = 0
     while (state.names === undefined && "top" in source) {
       const page = yield* spend(youtube.subscriptions(state.pageToken))
       const followed = [...new Map([...state.followed, ...page.items.map(({ id, items }) => [id, items] as const)])]
+      idlePages = followed.length > state.followed.length ? 0 : idlePages + 1
+      if (page.next !== undefined && idlePages >= maxIdlePages) {
+        return yield* new SetupError({
+          message: "YouTube's pages of subscriptions go round in a circle. Try again later, or use --subscriptions."
+        })
+      }
       update({ followed, pageToken: page.next })
       if (page.next !== undefined) continue
       const top = followed.toSorted((a, b) => b[1] - a[1]).slice(0, source.top === "all" ? undefined : source.top)
@@ -63,36 +73,51 @@ export const listChannels = Effect.fn("listChannels")(function*(
       update({ followed: [], names: top.map(([id]) => id) })
     }
   })
-  const readAgain = Effect.suspend(() => {
-    update({ followed: [], pageToken: undefined })
-    return readSubscriptions
+  const isBadToken = (error: YoutubeError) => error._tag === "Refused" && error.reason === "invalidPageToken"
+  const readAllSubscriptions = readSubscriptions.pipe(
+    Effect.tapError((error) => Effect.sync(() => isBadToken(error) && update({ followed: [], pageToken: undefined }))),
+    Effect.retry({ while: isBadToken, times: 5, schedule: Schedule.exponential("200 millis") })
+  )
+
+  /** Takes a batch off the names still to look up, and puts others in its place. */
+  const settle = (batch: ReadonlyArray<string>, inPlace: ReadonlyArray<string> = []) =>
+    update({ names: [...new Set([...inPlace, ...state.names?.filter((name) => !batch.includes(name)) ?? []])] })
+
+  const findChannels = Effect.fnUntraced(function*(batch: ReadonlyArray<string>) {
+    const found = yield* spend(youtube.channels(lookupOf(batch)))
+    for (const name of batch) {
+      const channel = found.find(({ id }) => id === name || !isId(name))
+      if (channel === undefined) update({ notFound: [...state.notFound, name] })
+      else if (!state.channels.some(({ id }) => id === channel.id)) update({ channels: [...state.channels, channel] })
+    }
+    settle(batch)
+  })
+
+  const findOwners = Effect.fnUntraced(function*(batch: ReadonlyArray<string>) {
+    const idOf = (name: string) => name.slice("video/".length)
+    const owners = yield* spend(youtube.owners(batch.map(idOf)))
+    update({ notFound: [...state.notFound, ...batch.filter((name) => !owners.has(idOf(name)))] })
+    settle(batch, batch.flatMap((name) => owners.get(idOf(name)) ?? []))
   })
 
   const lookUp = (batch: ReadonlyArray<string>): Effect.Effect<void, YoutubeError> =>
-    Effect.suspend(() => spend(youtube.channels(lookupOf(batch)))).pipe(
-      Effect.catchIf((error) => error._tag === "Refused" && batch.length === 1, () => Effect.succeed([])),
-      Effect.map((found) => {
-        for (const name of batch) {
-          const channel = found.find(({ id }) => id === name || !isId(name))
-          if (channel === undefined) update({ notFound: [...state.notFound, name] })
-          else if (!state.channels.some(({ id }) => id === channel.id)) {
-            update({ channels: [...state.channels, channel] })
-          }
-        }
-        update({ names: state.names?.filter((name) => !batch.includes(name)) })
-      }),
+    Effect.catchTag(batch.some(isVideo) ? findOwners(batch) : findChannels(batch), "Refused", ({ reason }) => {
       // One closed channel must not cost the others of its batch.
-      Effect.catchTag("Refused", () => Effect.forEach(batch, (name) => lookUp([name]), { discard: true }))
-    )
+      if (batch.length > 1) return Effect.forEach(batch, (name) => lookUp([name]), { discard: true })
+      const list = hasNoVideos(reason) ? "notFound" : "refused"
+      update({ [list]: [...state[list] ?? [], ...batch] })
+      settle(batch)
+      return Effect.void
+    })
 
   const readChannels = Effect.gen(function*() {
-    for (let name; (name = state.names?.[0]) !== undefined;) {
-      yield* lookUp(isId(name) ? state.names?.filter(isId).slice(0, 50) ?? [] : [name])
+    for (let name: string | undefined; (name = state.names?.[0]) !== undefined;) {
+      const alike = isId(name) ? isId : isVideo(name) ? isVideo : undefined
+      yield* lookUp(alike ? state.names?.filter(alike).slice(0, 50) ?? [] : [name])
     }
   })
 
-  yield* readSubscriptions.pipe(
-    Effect.catchIf((error) => error._tag === "Refused" && error.reason === "invalidPageToken", () => readAgain),
+  yield* readAllSubscriptions.pipe(
     Effect.andThen(readChannels),
     Effect.onError(() => heartbeat.save(state)),
     Effect.catchTags({
@@ -105,5 +130,5 @@ export const listChannels = Effect.fn("listChannels")(function*(
           ))
     })
   )
-  return { channels: state.channels, notFound: state.notFound, quotaUsed: state.quotaUsed }
+  return { channels: state.channels, notFound: state.notFound, refused: state.refused, quotaUsed: state.quotaUsed }
 })
