@@ -14,6 +14,7 @@ import { run } from "./commands/run.ts"
 import { schedules } from "./commands/schedules.ts"
 import { worker } from "./commands/worker.ts"
 import { root } from "./internal/root.ts"
+import { teardown } from "./internal/teardown.ts"
 
 const { version } = createRequire(import.meta.url)("../../package.json")
 
@@ -28,5 +29,5 @@ root.pipe(
   Command.run({ version }),
   Effect.onError(report),
   Effect.provide(NodeServices.layer),
-  NodeRuntime.runMain({ disableErrorReporting: true })
+  NodeRuntime.runMain({ disableErrorReporting: true, teardown })
 )

@@ -3,13 +3,12 @@ import * as Command from "effect/cli/Command"
 import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
 import { resolve } from "node:path"
+import { bundleFile, bundleOf, hasWorkflows, shown } from "../../layers/internal/project/index.ts"
 import { build, type ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
 import { CommandError } from "../internal/CommandError.ts"
 import { writeWhole } from "../internal/files.ts"
-import { shown } from "../internal/projectFile.ts"
 import { currentProject, textFlag } from "../internal/root.ts"
 import { withSources } from "../internal/staleBundle.ts"
-import { bundleFile, bundleOf, hasWorkflows } from "../internal/workflowFiles.ts"
 
 const save = Effect.fnUntraced(function*(file: string, built: ZWorkflowBundle) {
   const { code, files, workflowTypes } = built

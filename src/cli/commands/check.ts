@@ -4,11 +4,11 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { existsSync } from "node:fs"
 import { readText } from "../../layers/internal/connection/index.ts"
+import { pathIn, shown } from "../../layers/internal/project/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
 import { changesSince, isCurrent, Snapshot, snapshotOf } from "../internal/compatibility/index.ts"
+import { loadContracts } from "../internal/contracts.ts"
 import { writeWhole } from "../internal/files.ts"
-import { loadContracts } from "../internal/modules.ts"
-import { pathIn, shown } from "../internal/projectFile.ts"
 import { currentProject, switchFlag } from "../internal/root.ts"
 
 const readSnapshot = (file: string) =>

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Method, PayloadSchema } from "../../contract/Method.ts"
 import { entryOf, render } from "../internal/compatibility/index.ts"
-import { loadContracts } from "../internal/modules.ts"
+import { loadContracts } from "../internal/contracts.ts"
 import { currentProject, switchFlag } from "../internal/root.ts"
 
 const describe = (method: Method, indent: string): string => {

@@ -5,14 +5,12 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
 import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
+import { bundleOf, hasWorkflows, optionalLayer, shown } from "../../layers/internal/project/index.ts"
 import type { ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
 import { ZWorkflowServiceStubs } from "../../layers/ZWorkflowServiceStubs.ts"
 import { ZWorkflowHistoryLoader, ZWorkflowReplayer } from "../../testing/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
-import { optionalLayer } from "../internal/modules.ts"
-import { shown } from "../internal/projectFile.ts"
 import { connection, connectionFlags, currentProject, switchFlag, textFlag } from "../internal/root.ts"
-import { bundleOf, hasWorkflows } from "../internal/workflowFiles.ts"
 
 interface Code {
   readonly taskQueue: string

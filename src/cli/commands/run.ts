@@ -13,12 +13,11 @@ import { encodeError } from "../../contract/internal/failures.ts"
 import type { Method } from "../../contract/Method.ts"
 import { workflowInterface } from "../../contract/WorkflowInterface.ts"
 import { readText } from "../../layers/internal/connection/index.ts"
+import { bundleOf, hasWorkflows, type Project } from "../../layers/internal/project/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
 import { render, shapeOf } from "../internal/compatibility/index.ts"
-import { loadContracts } from "../internal/modules.ts"
-import type { Project } from "../internal/projectFile.ts"
+import { loadContracts } from "../internal/contracts.ts"
 import { connection, connectionFlags, currentProject, switchFlag, textFlag } from "../internal/root.ts"
-import { bundleOf, hasWorkflows } from "../internal/workflowFiles.ts"
 
 const parse = Effect.fnUntraced(function*(input: string) {
   const text = input.startsWith("@") ? yield* readText(input.slice(1)) : input

@@ -4,10 +4,11 @@ import * as Console from "effect/Console"
 import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { allExports } from "../../layers/internal/project/index.ts"
 import { ZSchedule } from "../../schedule/ZSchedule.ts"
 import { ZScheduleSpec } from "../../schedule/ZScheduleSpec.ts"
 import { CommandError } from "../internal/CommandError.ts"
-import { allExports, required } from "../internal/modules.ts"
+import { required } from "../internal/contracts.ts"
 import { currentProject, switchFlag } from "../internal/root.ts"
 
 /** `ztemporal schedules`. */

@@ -7,7 +7,7 @@ import { dirname } from "node:path"
 import { fileURLToPath } from "node:url"
 import type { EmbeddedServerError } from "../../layers/EmbeddedServerError.ts"
 import { startEmbeddedServer } from "../../layers/internal/embeddedServer/index.ts"
-import { modulesAt, pathIn, type Project, readProject } from "./projectFile.ts"
+import { modulesAt, pathIn, type Project, readProject } from "../../layers/internal/project/index.ts"
 import { devPort } from "./root.ts"
 
 const bin = fileURLToPath(new URL(import.meta.url.endsWith(".ts") ? "../bin.ts" : "../bin.js", import.meta.url))

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import { mkdir, rename, rm, writeFile } from "node:fs/promises"
 import { dirname } from "node:path"
+import { shown } from "../../layers/internal/project/index.ts"
 import { CommandError } from "./CommandError.ts"
-import { shown } from "./projectFile.ts"
 
 /** Writes a file whole or not at all. */
 export const writeWhole = (file: string, text: string): Effect.Effect<void, CommandError> =>

@@ -4,10 +4,9 @@ import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
+import { findProjectFile, optionalLayer, type Project, readProject } from "../../layers/internal/project/index.ts"
 import { ZWorkflowServiceStubs } from "../../layers/ZWorkflowServiceStubs.ts"
 import { CommandError } from "./CommandError.ts"
-import { optionalLayer } from "./modules.ts"
-import { findProjectFile, type Project, readProject } from "./projectFile.ts"
 
 /** A flag with a value, which may be left out. */
 export const textFlag = (name: string, description: string): Flag.Flag<string | undefined> =>

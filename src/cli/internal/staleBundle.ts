@@ -4,8 +4,8 @@ import * as Schema from "effect/Schema"
 import { createHash } from "node:crypto"
 import { existsSync, readFileSync, realpathSync, statSync } from "node:fs"
 import { dirname, relative, resolve } from "node:path"
+import { shown } from "../../layers/internal/project/index.ts"
 import type { ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
-import { shown } from "./projectFile.ts"
 
 // By content, since a checkout or a copy into an image gives every file a new time.
 

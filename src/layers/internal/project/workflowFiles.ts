@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect"
 import { join } from "node:path"
-import type { BundleOptions, ZWorkflowBundle } from "../../layers/internal/bundler/index.ts"
-import type { BundleError } from "../../layers/WorkerErrors.ts"
-import { build } from "../../layers/ZWorkflowBundle.ts"
-import type { CommandError } from "./CommandError.ts"
+import type { BundleError } from "../../WorkerErrors.ts"
+import { build } from "../../ZWorkflowBundle.ts"
+import type { BundleOptions, ZWorkflowBundle } from "../bundler/index.ts"
 import { existing } from "./modules.ts"
+import type { ProjectError } from "./ProjectError.ts"
 import { modulesAt, pathIn, type Project, type WorkerEntry } from "./projectFile.ts"
 
 /** How messages name one of a worker's keys. */
@@ -22,7 +22,7 @@ export const bundleFile = (project: Project, { taskQueue }: WorkerEntry): string
 export const workflowSources = Effect.fnUntraced(function*(
   project: Project,
   worker: WorkerEntry
-): Effect.fn.Return<{ readonly files: Array<string>; readonly options: BundleOptions }, CommandError> {
+): Effect.fn.Return<{ readonly files: Array<string>; readonly options: BundleOptions }, ProjectError> {
   const paths = (key: string, value: WorkerEntry["workflows"]) =>
     Effect.forEach(modulesAt(project, keyOf(project, worker, key), value), existing)
   const { ignoreModules, interceptorModules, preloadModules } = worker.bundlerOptions ?? {}
@@ -40,5 +40,5 @@ export const workflowSources = Effect.fnUntraced(function*(
 export const bundleOf = (
   project: Project,
   worker: WorkerEntry
-): Effect.Effect<ZWorkflowBundle, CommandError | BundleError> =>
+): Effect.Effect<ZWorkflowBundle, ProjectError | BundleError> =>
   Effect.flatMap(workflowSources(project, worker), ({ files, options }) => build(files, options))

@@ -7,8 +7,8 @@ import * as Schema from "effect/Schema"
 import * as String from "effect/String"
 import { existsSync } from "node:fs"
 import { dirname, join, relative, resolve } from "node:path"
-import { configError, readConfigFile } from "../../layers/internal/connection/index.ts"
-import type { ZWorkerOptions } from "../../layers/ZWorkerOptions.ts"
+import type { ZWorkerOptions } from "../../ZWorkerOptions.ts"
+import { configError, readConfigFile } from "../connection/index.ts"
 
 const optional = Schema.optionalKey
 const Name = Schema.NonEmptyString

@@ -1,25 +1,19 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
-import * as Schema from "effect/Schema"
 import { existsSync } from "node:fs"
 import { pathToFileURL } from "node:url"
-import { isActivityInterface } from "../../contract/ActivityInterface.ts"
-import type { ContextKey } from "../../contract/ContextKey.ts"
-import { isNexusInterface } from "../../contract/NexusInterface.ts"
-import { isWorkflowInterface } from "../../contract/WorkflowInterface.ts"
-import { CommandError } from "./CommandError.ts"
-import type { Contracts } from "./compatibility/index.ts"
+import { ProjectError } from "./ProjectError.ts"
 import { type ModuleRef, modulesAt, type Project, shown } from "./projectFile.ts"
 
 /** A project's Layer. Its types are not known here, so a missing service shows when it is built. */
 export type ProjectLayer = Layer.Layer<never, unknown>
 
-const problem = ({ origin, path }: ModuleRef, text: string): CommandError =>
-  new CommandError({ message: `${origin}: ${shown(path)} ${text}` })
+const problem = ({ origin, path }: ModuleRef, text: string): ProjectError =>
+  new ProjectError({ message: `${origin}: ${shown(path)} ${text}` })
 
 /** A module's path, once it is known to exist. */
-export const existing = (module: ModuleRef): Effect.Effect<string, CommandError> =>
+export const existing = (module: ModuleRef): Effect.Effect<string, ProjectError> =>
   Effect.suspend(() => existsSync(module.path) ? Effect.succeed(module.path) : problem(module, "does not exist"))
 
 let typeScript: Promise<unknown> | undefined
@@ -50,7 +44,7 @@ export const oneExport = Effect.fnUntraced(function*<A>(
   module: ModuleRef,
   kind: string,
   is: (value: unknown) => value is A
-): Effect.fn.Return<A, CommandError> {
+): Effect.fn.Return<A, ProjectError> {
   const all = yield* exportsOf(module)
   const names = Object.keys(all).filter((name) => is(all[name]))
   const value = all[names.length === 1 ? names.join() : "default"]
@@ -62,7 +56,7 @@ export const oneExport = Effect.fnUntraced(function*<A>(
 })
 
 /** The Layers that some references mean. */
-export const layersAt = (modules: ReadonlyArray<ModuleRef>): Effect.Effect<Array<ProjectLayer>, CommandError> =>
+export const layersAt = (modules: ReadonlyArray<ModuleRef>): Effect.Effect<Array<ProjectLayer>, ProjectError> =>
   Effect.forEach(
     modules,
     (module) => oneExport(module, "Layer", (value): value is ProjectLayer => Layer.isLayer(value))
@@ -73,7 +67,7 @@ export const allExports = Effect.fnUntraced(function*<A>(
   modules: ReadonlyArray<ModuleRef>,
   kind: string,
   is: (value: unknown) => value is A
-): Effect.fn.Return<Array<A>, CommandError> {
+): Effect.fn.Return<Array<A>, ProjectError> {
   const found = new Set<A>()
   for (const module of modules) {
     const values = Object.values(yield* exportsOf(module))
@@ -83,38 +77,6 @@ export const allExports = Effect.fnUntraced(function*<A>(
     for (const value of values) found.add(value)
   }
   return [...found]
-})
-
-/** The modules under a key that a command cannot do without. */
-export const required = (
-  project: Project,
-  key: "contracts" | "schedules"
-): Effect.Effect<Array<ModuleRef>, CommandError> => {
-  const modules = modulesAt(project, key, project[key])
-  return modules.length > 0
-    ? Effect.succeed(modules)
-    : new CommandError({ message: `${shown(project.file)}: ${key}: missing. Name the modules that export your ${key}` })
-}
-
-const isContextKey = (value: unknown): value is ContextKey<unknown> =>
-  Predicate.isObject(value) && Predicate.isString(value.name) && Schema.isSchema(value.schema)
-  && Effect.isEffect(value.get)
-
-/** The project's contracts. */
-export const loadContracts = Effect.fnUntraced(function*(project: Project): Effect.fn.Return<Contracts, CommandError> {
-  const isContract = (value: unknown) =>
-    isWorkflowInterface(value) || isActivityInterface(value) || isNexusInterface(value) || isContextKey(value)
-  const all = yield* allExports(
-    yield* required(project, "contracts"),
-    "workflow, activity or Nexus interface",
-    isContract
-  )
-  return {
-    workflows: all.filter(isWorkflowInterface),
-    activities: all.filter(isActivityInterface),
-    services: all.filter(isNexusInterface),
-    contextKeys: all.filter(isContextKey)
-  }
 })
 
 /** The Layer under a key, or an empty one. */

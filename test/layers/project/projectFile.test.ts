@@ -3,12 +3,17 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "nod
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { afterAll, expect, test } from "vitest"
-import { findProjectFile, modulesAt, readProject, workerOptions } from "../../src/cli/internal/projectFile.ts"
+import {
+  findProjectFile,
+  modulesAt,
+  readProject,
+  workerOptions
+} from "../../../src/layers/internal/project/projectFile.ts"
 
 const folder = mkdtempSync(join(tmpdir(), "ztemporal-project-"))
 afterAll(() => rmSync(folder, { recursive: true }))
 const file = join(folder, "ztemporal.yaml")
-const yaml = readFileSync(join(import.meta.dirname, "project/ztemporal.yaml"), "utf8")
+const yaml = readFileSync(join(import.meta.dirname, "../../cli/project/ztemporal.yaml"), "utf8")
 
 const read = (text) => Effect.suspend(() => (writeFileSync(file, text), readProject(file)))
 

@@ -1,0 +1,7 @@
+// A project: its ztemporal.yaml, the modules that this names, and its workers. For the command and the test kit.
+
+export { allExports, optionalLayer } from "./modules.ts"
+export { ProjectError } from "./ProjectError.ts"
+export { findProjectFile, type ModuleRef, modulesAt, pathIn, type Project, readProject, shown } from "./projectFile.ts"
+export { workerLayer, workersFor } from "./workers.ts"
+export { bundleFile, bundleOf, hasWorkflows } from "./workflowFiles.ts"

@@ -1,0 +1,67 @@
+import type * as Config from "effect/Config"
+import * as Effect from "effect/Effect"
+import type * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
+import type { ZWorkflowServiceStubs } from "../../../client/internal/serviceStubs.ts"
+import * as ZWorker from "../../ZWorker.ts"
+import { newWorker } from "../../ZWorkerFactory.ts"
+import type { ZWorkerOptions } from "../../ZWorkerOptions.ts"
+import { layersAt, oneExport } from "./modules.ts"
+import { ProjectError } from "./ProjectError.ts"
+import { modulesAt, type Project, shown, type WorkerEntry, workerOptions } from "./projectFile.ts"
+import { bundleFile, hasWorkflows, keyOf, workflowSources } from "./workflowFiles.ts"
+
+const isAdd = (value: unknown): value is ZWorker.Add<unknown> => typeof value === "function"
+
+const isOptions = (value: unknown): value is ZWorkerOptions => Predicate.isObject(value)
+
+/** The Layer of one of a project's workers. `dev` gives it no grace time. */
+export const workerLayer = Effect.fnUntraced(function*(
+  project: Project,
+  entry: WorkerEntry,
+  mode: { readonly prebuilt: boolean; readonly dev: boolean }
+): Effect.fn.Return<Layer.Layer<never, unknown, ZWorkflowServiceStubs>, ProjectError | Config.ConfigError> {
+  const at = (key: "activities" | "add" | "optionsFrom") => modulesAt(project, keyOf(project, entry, key), entry[key])
+  const sources = mode.prebuilt ? undefined : yield* workflowSources(project, entry)
+  const adds: Array<ZWorker.Add<unknown>> = [
+    ...sources?.files.map(ZWorker.addWorkflows)
+      ?? (hasWorkflows(entry) ? [ZWorker.addWorkflowBundle(bundleFile(project, entry))] : []),
+    ...(yield* layersAt(at("activities"))).map(ZWorker.addActivityImplementationLayer),
+    ...yield* Effect.forEach(at("add"), (module) => oneExport(module, "ZWorker.Add function", isAdd))
+  ]
+  const [coded] = yield* Effect.forEach(at("optionsFrom"), (module) => oneExport(module, "worker options", isOptions))
+  // `bundle` and `replay` do not run this module, so a bundle that it shaped would not be the one that they see.
+  if (coded?.bundlerOptions ?? coded?.interceptors?.workflowModules) {
+    const key = keyOf(project, entry, "bundlerOptions")
+    const message = `${
+      shown(project.file)
+    }: ${key}: bundler options and workflow interceptors go here, not in optionsFrom`
+    return yield* new ProjectError({ message })
+  }
+  const worker: ZWorker.ZWorker<unknown> = newWorker(entry.taskQueue, {
+    ...yield* workerOptions(entry),
+    ...coded,
+    ...mode.dev && { shutdownGraceTime: 0 },
+    ...sources && {
+      bundlerOptions: sources.options,
+      interceptors: { ...coded?.interceptors, workflowModules: sources.options.interceptorModules?.map(String) ?? [] }
+    }
+  })
+  return ZWorker.toLayer(adds.reduce((sofar, add) => add(sofar), worker))
+})
+
+/** The project's workers for some queues, or all of them if none is named. */
+export const workersFor = (
+  project: Project,
+  queues: ReadonlyArray<string>
+): Effect.Effect<Array<WorkerEntry>, ProjectError> => {
+  const all = project.workers ?? []
+  const unknown = queues.find((queue) => !all.some(({ taskQueue }) => taskQueue === queue))
+  if (all.length > 0 && unknown === undefined) {
+    return Effect.succeed(all.filter(({ taskQueue }) => queues.length === 0 || queues.includes(taskQueue)))
+  }
+  const problem = unknown === undefined
+    ? "there are none"
+    : `none is for "${unknown}". The queues are ${all.map(({ taskQueue }) => taskQueue).join(", ")}`
+  return new ProjectError({ message: `${shown(project.file)}: workers: ${problem}` })
+}
