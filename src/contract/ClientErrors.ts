@@ -75,3 +75,15 @@ export class StreamTruncatedError extends Schema.TaggedError<StreamTruncatedErro
   oldest: Schema.Int,
   message: Schema.String
 }) {}
+
+/** A client's Nexus operation with this id is open, or the id's reuse policy forbids another. */
+export class OperationAlreadyStartedError extends Schema.TaggedError<OperationAlreadyStartedError>()(
+  "OperationAlreadyStartedError",
+  { operationId: Schema.String, ...causedBy }
+) {}
+
+/** No client has started a Nexus operation with this id, or the call needs an open one and it has closed. */
+export class OperationNotFoundError extends Schema.TaggedError<OperationNotFoundError>()(
+  "OperationNotFoundError",
+  { operationId: Schema.String, ...causedBy }
+) {}

@@ -1,3 +1,4 @@
+import type { SearchAttributePair } from "@temporalio/common"
 import type * as Duration from "effect/Duration"
 import { asIs, type Chain, type Fields, makeChain, millis } from "./internal/chain.ts"
 
@@ -22,15 +23,40 @@ export interface ZNexusOptions {
   readonly summary?: string | undefined
 }
 
-/** The fields of `ZNexusOptions`. */
-export const nexusFields: Fields<ZNexusOptions> = {
+const operationFields: Fields<Omit<ZNexusOptions, "cancellationType">> = {
   endpoint: asIs,
   scheduleToCloseTimeout: millis,
   scheduleToStartTimeout: millis,
   startToCloseTimeout: millis,
-  cancellationType: asIs,
   summary: asIs
 }
 
+/** The fields of `ZNexusOptions`. */
+export const nexusFields: Fields<ZNexusOptions> = { ...operationFields, cancellationType: asIs }
+
 /** Starts a chain of Nexus options. */
 export const ZNexusOptions: Chain<ZNexusOptions> = makeChain(nexusFields)
+
+/** The options of a client's call to a Nexus service: at least the endpoint and an id. */
+export interface ZStandaloneNexusOptions extends Omit<ZNexusOptions, "cancellationType"> {
+  /** The operation's id in the caller's namespace. */
+  readonly id: string
+  /** Whether the id of a closed operation may be used again. Default: `"ALLOW_DUPLICATE"`. */
+  readonly idReusePolicy?: "ALLOW_DUPLICATE" | "ALLOW_DUPLICATE_FAILED_ONLY" | "REJECT_DUPLICATE" | undefined
+  /** What to do if an operation with this id is open. Default: `"FAIL"`. */
+  readonly idConflictPolicy?: "FAIL" | "USE_EXISTING" | undefined
+  /** Pairs made by a `ZSearchAttribute`'s `of`. */
+  readonly typedSearchAttributes?: ReadonlyArray<SearchAttributePair> | undefined
+}
+
+/** The fields of `ZStandaloneNexusOptions`. */
+export const standaloneNexusFields: Fields<ZStandaloneNexusOptions> = {
+  ...operationFields,
+  id: asIs,
+  idReusePolicy: asIs,
+  idConflictPolicy: asIs,
+  typedSearchAttributes: asIs
+}
+
+/** Starts a chain of options for a client's call to a Nexus service. */
+export const ZStandaloneNexusOptions: Chain<ZStandaloneNexusOptions> = makeChain(standaloneNexusFields)

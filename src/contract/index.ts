@@ -24,7 +24,7 @@ export {
   ZLocalActivityOptions,
   ZStandaloneActivityOptions
 } from "./ZActivityOptions.ts"
-export { ZNexusOptions } from "./ZNexusOptions.ts"
+export { ZNexusOptions, ZStandaloneNexusOptions } from "./ZNexusOptions.ts"
 export { type ErrorType, ZRetryOptions } from "./ZRetryOptions.ts"
 export * as ZSearchAttribute from "./ZSearchAttribute.ts"
 export * from "./ZWorkflowExecution.ts"

@@ -15,8 +15,12 @@ export default async function setup(project: TestProject) {
   const scope = Scope.makeUnsafe()
   const server = await startEmbeddedServer({
     startTimeout: "3 minutes",
-    // By default the server lets one workflow id start a new run only once a second.
-    dynamicConfig: { "history.workflowIdReuseMinimalInterval": "0s" },
+    dynamicConfig: {
+      // By default the server lets one workflow id start a new run only once a second.
+      "history.workflowIdReuseMinimalInterval": "0s",
+      // A deletion waits until the server has noted that the run is closed, which it does every 30 seconds.
+      "history.transferProcessorUpdateAckInterval": "1s"
+    },
     searchAttributes: {
       CustomKeyword: "Keyword",
       CustomKeywordList: "KeywordList",

@@ -18,6 +18,8 @@ const reasonsByCode: Record<number, Errors.ServiceError["reason"]> = {
   16: "PermissionDenied"
 }
 
+const unimplemented = 12
+
 const grpcErrorOf = (cause: unknown) =>
   [cause, cause instanceof Error ? cause.cause : undefined].find(Sdk.isGrpcServiceError)
 
@@ -34,7 +36,8 @@ export const toServiceError = (cause: unknown): Errors.ServiceError => {
     : cause instanceof TypeError || cause instanceof Sdk.ValueError
     ? "InvalidArgument"
     : (grpc && reasonsByCode[grpc.code]) ?? "Other"
-  return new Errors.ServiceError({ reason, message: messageChain(cause), cause })
+  const lacking = grpc?.code === unimplemented ? "The server lacks this feature, or has it turned off. " : ""
+  return new Errors.ServiceError({ reason, message: lacking + messageChain(cause), cause })
 }
 
 /** Input that is over the limit even after the codecs. Only a call with input meets it, and those declare it. */

@@ -43,6 +43,13 @@ export interface EmbeddedServer {
   readonly uiUrl: string | undefined
 }
 
+/** What the library has verbs for, and a server has turned off by default. An older server ignores what it lacks. */
+const features = {
+  "activity.enableStandalone": true,
+  "history.enableSignalWithStartFromWorkflow": true,
+  "nexusoperation.enableStandalone": true
+}
+
 const host = "127.0.0.1"
 
 /** A port that nothing listens on: `wanted` if given, else any. */
@@ -125,7 +132,7 @@ export const startEmbeddedServer = Effect.fnUntraced(function*(
     uiPort === undefined ? "--headless" : `--ui-port=${uiPort}`,
     ...database === undefined ? [] : [`--db-filename=${database}`],
     ...Object.entries(attributes).map(([name, type]) => `--search-attribute=${name}=${type}`),
-    ...Object.entries(options.dynamicConfig ?? {}).map(([key, value]) =>
+    ...Object.entries({ ...features, ...options.dynamicConfig }).map(([key, value]) =>
       `--dynamic-config-value=${key}=${JSON.stringify(value)}`
     ),
     ...options.extraArgs ?? []
