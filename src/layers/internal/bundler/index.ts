@@ -1,5 +1,6 @@
 // Bundling workflows for the sandbox.
 
+export { inventoryOf } from "./inventory.ts"
 export { locate } from "./locate.ts"
 export type { BundleOptions, ZWorkflowBundle } from "./types.ts"
 
