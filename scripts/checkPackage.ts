@@ -1,12 +1,13 @@
-// Installs the packed library in a project outside the checkout, and runs the getting-started page there as written.
+// Installs the packed library in a project outside the checkout, and runs the getting-started and bundling pages there.
 // --git installs from this repository's git URL as well, and --node N (repeatable) also runs it on that Node from npm.
 // --built packs dist as it is.
-import { execFileSync } from "node:child_process"
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join, resolve } from "node:path"
 import { pathToFileURL } from "node:url"
 import { parseArgs } from "node:util"
+import { appBundlers, tryAppBundlers } from "./appBundlers.ts"
+import { expectOutput, run, writeSnippets } from "./commands.ts"
 
 const { values: flags } = parseArgs({
   options: { built: { type: "boolean" }, git: { type: "boolean" }, node: { type: "string", multiple: true } }
@@ -16,20 +17,6 @@ const page = readFileSync("docs/getting-started.md", "utf8")
 const root = mkdtempSync(join(tmpdir(), "ztemporal-package-"))
 const tool = (name: string): string => resolve("scripts/tools/node_modules/.bin", name)
 
-const run = (cwd: string, command: string, ...args: Array<string>): string => {
-  console.log(`$ ${[command, ...args].join(" ")}`)
-  try {
-    return execFileSync(command, args, { cwd, encoding: "utf8", stdio: ["ignore", "pipe", "pipe"] })
-  } catch (error) {
-    console.error(Object(error).stdout)
-    throw error
-  }
-}
-
-const expectOutput = (output: string, expected: string): void => {
-  if (!output.includes(expected)) throw new Error(`Expected "${expected}" in:\n${output}`)
-}
-
 const clientOnly = `
 import { createRequire } from "node:module"
 import "ztemporal"
@@ -38,19 +25,17 @@ console.log("Loaded:", JSON.stringify(heavy))
 await Promise.all(["ztemporal/testing", "ztemporal/ai"].map((name) => import(name)))
 `
 
-const tryProject = (name: string, library: string, nodes: ReadonlyArray<string>): void => {
+const tryProject = (name: string, library: string, nodes: ReadonlyArray<string>, ...packages: Array<string>): void => {
   const project = join(root, name)
   mkdirSync(project)
   writeFileSync(join(project, "package.json"), JSON.stringify({ private: true, type: "module" }))
   writeFileSync(join(project, "tsconfig.json"), /^```json\n(.*?)^```/ms.exec(page)![1]!)
   writeFileSync(join(project, "clientOnly.mjs"), clientOnly)
-  for (const [, code, file] of page.matchAll(/^```ts\n(\/\/ (\w+\.ts).*?)^```/gms)) {
-    writeFileSync(join(project, file!), code!)
-  }
+  writeSnippets(page, project)
   const others = ["effect", "@effect/platform-node", "typescript", "@types/node"].map((name) =>
     `${name}@${devDependencies[name]}`
   )
-  run(project, "npm", "install", "--prefer-offline", library, "tsx", ...others)
+  run(project, "npm", "install", "--prefer-offline", library, "tsx", ...others, ...packages)
 
   run(project, "npx", "tsc")
   run(project, tool("tsc"), "--noEmit")
@@ -81,7 +66,8 @@ try {
   const tarball = join(root, packed.trim().split("\n").at(-1)!)
   run(".", tool("publint"), "run", tarball, "--strict")
   run(".", tool("attw"), tarball, "--profile", "esm-only")
-  tryProject("packed", tarball, flags.node ?? [])
+  tryProject("packed", tarball, flags.node ?? [], ...appBundlers)
+  await tryAppBundlers(join(root, "packed"), root)
   if (flags.git) tryProject("git", `git+${pathToFileURL(".")}`, [])
   console.log("The package works")
 } finally {

@@ -1,3 +1,5 @@
+import "./client/internal/bundledRequire.ts"
+
 export * from "./activity/index.ts"
 export * from "./client/index.ts"
 export * from "./contract/index.ts"

@@ -15,6 +15,7 @@ import type * as Stream from "effect/Stream"
 import type { ActivityInterface, ActivityMethods } from "../contract/ActivityInterface.ts"
 import type { ServiceError, WorkflowNotFoundError } from "../contract/ClientErrors.ts"
 import type { ContextKey } from "../contract/ContextKey.ts"
+import { exactConverter } from "../contract/internal/exactIntegers.ts"
 import { withValue } from "../contract/internal/headers.ts"
 import { defaultPayloadLimit } from "../contract/internal/payloadSize.ts"
 import { makeStub } from "../contract/internal/stub.ts"
@@ -118,7 +119,7 @@ export interface WorkflowClient {
 
 type Which = string | ZWorkflowExecution | WithDefaultQueue<ZWorkflowOptions, string>
 
-const fromGateway = (gateway: Gateway): WorkflowClient => {
+const fromGateway = (gateway: Gateway, plainSdk: Client): WorkflowClient => {
   const workflowStub = <Stub>(
     contract: Pick<WorkflowInterface, "entry" | "methods" | "taskQueue">,
     which: Which
@@ -145,7 +146,7 @@ const fromGateway = (gateway: Gateway): WorkflowClient => {
     fetchHistory: (workflowId, runId) =>
       request(gateway, (sdk) => sdk.workflow.getHandle(workflowId, runId).fetchHistory(), notFound(workflowId)),
     streamHistory: (workflowId, runId) => streamHistory(gateway, workflowId, runId),
-    sdk: gateway.sdk
+    sdk: plainSdk
   }
 }
 
@@ -170,14 +171,20 @@ export class ZWorkflowClient extends Context.Service<ZWorkflowClient, WorkflowCl
             interceptors: withHeaderInterceptors(interceptors),
             workflow: queryRejectCondition === undefined ? {} : { queryRejectCondition }
           })
+          const exactOn = (connection: ConnectionLike): Client => {
+            const client = clientOn(connection)
+            const loaded = client.options.loadedDataConverter
+            loaded.payloadConverter = exactConverter(loaded.payloadConverter)
+            return client
+          }
           let native: Client | undefined
-          const eager = Effect.option(Effect.map(nativeConnection, (opened) => native ??= clientOn(opened)))
+          const eager = Effect.option(Effect.map(nativeConnection, (opened) => native ??= exactOn(opened)))
           return fromGateway({
-            sdk: clientOn(connection),
+            sdk: exactOn(connection),
             eager,
             guard,
             payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit
-          })
+          }, clientOn(connection))
         }
       )
     )

@@ -1,3 +1,5 @@
+import "./internal/bundledRequire.ts"
+
 export * from "./WorkflowCalls.ts"
 export * from "./ZActivityCompletionClient.ts"
 export * from "./ZStandaloneActivityStub.ts"

@@ -1,3 +1,5 @@
+import "../client/internal/bundledRequire.ts"
+
 export * from "./ConnectionOptions.ts"
 export * from "./EmbeddedServerError.ts"
 export * from "./PayloadCodecError.ts"

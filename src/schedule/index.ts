@@ -1,3 +1,5 @@
+import "../client/internal/bundledRequire.ts"
+
 export * from "./ScheduleError.ts"
 export * from "./ZSchedule.ts"
 export * from "./ZScheduleAction.ts"

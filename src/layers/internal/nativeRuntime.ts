@@ -1,6 +1,7 @@
 import type * as Sdk from "@temporalio/worker"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { importUnbundled } from "./importUnbundled.ts"
 import { receiveStrayLogs, sdkLogger } from "./telemetry/index.ts"
 
 /** Changes the options of the SDK's Runtime, just before it is made. */
@@ -43,8 +44,7 @@ const install = (sdk: typeof Sdk): void => {
 export const ensureRuntime: Effect.Effect<typeof Sdk> = Effect.andThen(
   receiveStrayLogs,
   Effect.promise(async () => {
-    // oxlint-disable-next-line no-restricted-imports -- the one place that loads it
-    install(loaded ??= await import("@temporalio/worker"))
+    install(loaded ??= await importUnbundled<typeof Sdk>("@temporalio/worker"))
     return loaded
   })
 )

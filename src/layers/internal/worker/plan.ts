@@ -8,6 +8,7 @@ import { activityFunction, headersInterceptor } from "../../../activity/internal
 import { checkedStubs, type ServiceStubs, type ZWorkflowServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import type { ConnectionError } from "../../../contract/ConnectionError.ts"
 import { toSdk } from "../../../contract/internal/chain.ts"
+import { plain } from "../../../contract/internal/exactIntegers.ts"
 import { messageChain } from "../../../contract/internal/failures.ts"
 import type { Implementation } from "../../../contract/internal/implementation.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
@@ -63,6 +64,10 @@ export const PlanRunner: Context.Reference<RunPlan | undefined> = Context.Refere
 const invalid = ({ taskQueue }: WorkerPlan, problem: string): WorkerError =>
   new WorkerError({ taskQueue, reason: "InvalidSetUp", message: `The worker for "${taskQueue}" ${problem}` })
 
+/** A Proxy, since the SDK keeps an activity's options on its function. */
+const withPlainNumbers = (activity: PlainActivity): PlainActivity =>
+  new Proxy(activity, { apply: (target, self, args) => Reflect.apply(target, self, args.map(plain)) })
+
 /** The plan's activities for the SDK, by name. */
 export const activitiesOf = (plan: WorkerPlan): Effect.Effect<Record<string, PlainActivity>, WorkerError> => {
   const limit = plan.stubs.payloadSizeLimit ?? defaultPayloadLimit
@@ -74,7 +79,11 @@ export const activitiesOf = (plan: WorkerPlan): Effect.Effect<Record<string, Pla
         activity: activityFunction(method, handler, context, limit)
       }))
     ),
-    ...plan.plainActivities.map(([name, activity]) => ({ name, owner: "the plain activities", activity }))
+    ...plan.plainActivities.map(([name, activity]) => ({
+      name,
+      owner: "the plain activities",
+      activity: withPlainNumbers(activity)
+    }))
   ]
   const owners = new Map<string, string>()
   for (const { name, owner } of all) {

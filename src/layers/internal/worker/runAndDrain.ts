@@ -1,14 +1,17 @@
 import type { ActivityInterceptorsFactory, Worker, WorkerOptions } from "@temporalio/worker"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { carriedBy, withoutCarriedPaths } from "../../../client/internal/converters.ts"
 import type { ServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import type { ConnectionError } from "../../../contract/ConnectionError.ts"
 import { Unreadable } from "../../../contract/internal/codec.ts"
+import { exactConverter } from "../../../contract/internal/exactIntegers.ts"
 import { invalidInput, messageChain } from "../../../contract/internal/failures.ts"
 import { tolerantConverter } from "../../../contract/internal/unreadable.ts"
 import { WorkerError } from "../../WorkerErrors.ts"
 import { notePolling } from "../connection/index.ts"
 import { ensureRuntime } from "../nativeRuntime.ts"
+import { afterPlugins, type FinishedByUs } from "../payloads/index.ts"
 import { receiveLogs } from "../telemetry/index.ts"
 import { heartbeatResender } from "./heartbeatBytes.ts"
 import { shutdownNotice } from "./shutdownNotice.ts"
@@ -37,69 +40,88 @@ export const refuseUnreadable: ActivityInterceptorsFactory = ({ info }) => ({
   }
 })
 
-/** Runs one of the SDK's workers on a connection. Closing the Scope drains it. */
+/** Runs one of the SDK's workers on a connection. Closing the Scope drains it. `revise` changes what plugins have made of the options. */
 export const runSdkWorker: (
   stubs: ServiceStubs,
-  options: WorkerOptions
-) => Effect.Effect<Worker, WorkerError | ConnectionError, Scope.Scope> = Effect.fnUntraced(function*(stubs, options) {
-  const { taskQueue } = options
-  const { dataConverter, namespace } = stubs
-  const sdk = yield* ensureRuntime
-  yield* receiveLogs(taskQueue)
-  if (options.workflowBundle !== undefined) yield* notePolling(stubs, taskQueue, "workflows")
-  if (Object.keys(options.activities ?? {}).length > 0) yield* notePolling(stubs, taskQueue, "activities")
-  const connection = yield* stubs.nativeConnection
-  const runFork = Effect.runForkWith(yield* Effect.context())
-  const toError = (reason: WorkerError["reason"], what: string) => (cause: unknown): WorkerError =>
-    new WorkerError({
-      taskQueue,
-      reason,
-      message: `The worker for "${taskQueue}" ${what}: ${messageChain(cause)}`,
-      cause
-    })
-
-  const toEnd = (cause: unknown): WorkerError =>
-    cause instanceof sdk.GracefulShutdownPeriodExpiredError
-      ? toError("ShutdownTimedOut", "still had work running at its shutdownForceTime, and was given up")(cause)
-      : toError("Died", "died")(cause)
-
-  const [heartbeats, notice] = [heartbeatResender(), shutdownNotice()]
-  let stopping = false
-  const start = Effect.tryPromise({
-    try: async () => {
-      const activity = [
-        refuseUnreadable,
-        heartbeats.interceptor,
-        notice.interceptor,
-        ...options.interceptors?.activity ?? []
-      ]
-      const interceptors = { ...options.interceptors, activity }
-      const worker = await sdk.Worker.create({ connection, dataConverter, namespace, ...options, interceptors })
-      // The SDK takes a converter only as the path of a CommonJS module, which could not share a class with this one.
-      const loaded = worker.options.loadedDataConverter
-      loaded.payloadConverter = tolerantConverter(({ type }) => type === "activity", loaded.payloadConverter)
-      heartbeats.attach(worker)
-      notice.attach(worker)
-      const ended = worker.run().then(() => undefined, toEnd).then((error) => {
-        if (error === undefined || stopping) return error
-        // Logged here, since `runMain` reports nothing of a program that it has interrupted.
-        runFork(Effect.logFatal(error.message))
-        onDeath(error)
-        return error
+  options: WorkerOptions,
+  revise?: (options: WorkerOptions) => Promise<Partial<WorkerOptions>>
+) => Effect.Effect<Worker, WorkerError | ConnectionError, Scope.Scope> = Effect.fnUntraced(
+  function*(stubs, options, revise) {
+    const { taskQueue } = options
+    const { dataConverter, namespace } = stubs
+    const sdk = yield* ensureRuntime
+    yield* receiveLogs(taskQueue)
+    if (options.workflowBundle !== undefined) yield* notePolling(stubs, taskQueue, "workflows")
+    if (Object.keys(options.activities ?? {}).length > 0) yield* notePolling(stubs, taskQueue, "activities")
+    const connection = yield* stubs.nativeConnection
+    const runFork = Effect.runForkWith(yield* Effect.context())
+    const toError = (reason: WorkerError["reason"], what: string) => (cause: unknown): WorkerError =>
+      new WorkerError({
+        taskQueue,
+        reason,
+        message: `The worker for "${taskQueue}" ${what}: ${messageChain(cause)}`,
+        cause
       })
-      return { worker, ended }
-    },
-    catch: toError("StartFailed", "did not start")
-  })
-  const { worker } = yield* Effect.acquireRelease(start, ({ ended, worker }) =>
-    Effect.suspend(() => {
-      stopping = true
-      if (worker.getState() === "RUNNING") worker.shutdown()
-      const over = notice.begin(worker.options.shutdownGraceTimeMs)
-      return Effect.flatMap(
-        Effect.promise(() => ended.finally(over)),
-        (error) => error === undefined ? Effect.void : Effect.die(error)
-      )
-    }))
-  return worker
-})
+
+    const toEnd = (cause: unknown): WorkerError =>
+      cause instanceof sdk.GracefulShutdownPeriodExpiredError
+        ? toError("ShutdownTimedOut", "still had work running at its shutdownForceTime, and was given up")(cause)
+        : toError("Died", "died")(cause)
+
+    const [heartbeats, notice] = [heartbeatResender(), shutdownNotice()]
+    let stopping = false
+    const start = Effect.tryPromise({
+      try: async () => {
+        const activity = [
+          refuseUnreadable,
+          heartbeats.interceptor,
+          notice.interceptor,
+          ...options.interceptors?.activity ?? []
+        ]
+        const interceptors = { ...options.interceptors, activity }
+        const finish = async (final: WorkerOptions): Promise<WorkerOptions> => ({
+          ...final,
+          ...await revise?.(final),
+          dataConverter: withoutCarriedPaths(final.dataConverter)
+        })
+        const all: FinishedByUs = {
+          connection,
+          dataConverter,
+          namespace,
+          ...options,
+          interceptors,
+          [afterPlugins]: finish
+        }
+        const worker = await sdk.Worker.create(all)
+        // The SDK takes a converter only as the path of a CommonJS module, which could not share a class with this one.
+        const loaded = Object.assign(worker.options.loadedDataConverter, carriedBy(worker.options.dataConverter))
+        loaded.payloadConverter = tolerantConverter(
+          ({ type }) => type === "activity",
+          exactConverter(loaded.payloadConverter)
+        )
+        heartbeats.attach(worker)
+        notice.attach(worker)
+        const ended = worker.run().then(() => undefined, toEnd).then((error) => {
+          if (error === undefined || stopping) return error
+          // Logged here, since `runMain` reports nothing of a program that it has interrupted.
+          runFork(Effect.logFatal(error.message))
+          onDeath(error)
+          return error
+        })
+        return { worker, ended }
+      },
+      catch: toError("StartFailed", "did not start")
+    })
+    const { worker } = yield* Effect.acquireRelease(start, ({ ended, worker }) =>
+      Effect.suspend(() => {
+        stopping = true
+        if (worker.getState() === "RUNNING") worker.shutdown()
+        const over = notice.begin(worker.options.shutdownGraceTimeMs)
+        return Effect.flatMap(
+          Effect.promise(() => ended.finally(over)),
+          (error) => error === undefined ? Effect.void : Effect.die(error)
+        )
+      }))
+    return worker
+  }
+)
