@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Tar from "effect/encoding/Tar"
 import * as Zip from "effect/encoding/Zip"
 import * as Stream from "effect/Stream"
+import { execFile } from "node:child_process"
 import { open } from "node:fs/promises"
 import { promisify } from "node:util"
 import { gunzip } from "node:zlib"
@@ -16,6 +17,17 @@ export const refusal = (error: unknown): Refusal =>
 /** Runs a Promise whose rejection is a source's refusal. */
 export const attempt = <A>(run: (signal: AbortSignal) => Promise<A>): Effect.Effect<A, Refusal> =>
   Effect.tryPromise({ try: run, catch: refusal })
+
+/** Runs a package manager. Its refusal is the last thing that it complained of, less any login in a URL. */
+export const runProgram = (program: string, args: ReadonlyArray<string>, cwd: string): Effect.Effect<void, Refusal> =>
+  attempt((signal) =>
+    new Promise((done, fail) =>
+      execFile(program, args, { cwd, signal }, (error, _, stderr) => {
+        const complaint = stderr.trim().split("\n").at(-1)?.trim().replace(/\/\/[^\s/]*@/g, "//")
+        return error ? fail(complaint || error) : done()
+      }).stdin?.end()
+    )
+  )
 
 /** Gets a URL's body and final address, giving up after `patience` milliseconds without a byte. */
 export const get = (
