@@ -6,7 +6,7 @@ import { dual } from "effect/Function"
 import { messageChain } from "../contract/internal/failures.ts"
 import type { WorkflowRuntime } from "../contract/Requirements.ts"
 import { CompensationError } from "../contract/WorkflowErrors.ts"
-import { withInstance } from "./internal/instance.ts"
+import { EnclosingSagas, exitOf, Sagas, withInstance } from "./internal/run/index.ts"
 
 /** Required by a saga's steps. If the compiler says that it is missing, wrap the steps in `ZSaga.run`. */
 export interface ZSaga {
@@ -79,10 +79,13 @@ const compensate = Effect.fnUntraced(
         if (errors.length > 0 && !options.continueWithError && !options.parallelCompensation) {
           return Effect.sync(() => skipped++)
         }
-        return Effect.catchCause(undo, (failed) =>
-          Cause.hasDies(failed) ?
-            Effect.failCause(Cause.fromReasons<never>(failed.reasons.filter(Cause.isDieReason)))
-            : Effect.sync(() => errors.push(Cause.squash(failed))))
+        return Effect.flatMap(exitOf(undo), (exit) => {
+          if (Exit.isSuccess(exit)) return Effect.void
+          const defects = exit.cause.reasons.filter(Cause.isDieReason)
+          return defects.length > 0
+            ? Effect.failCause(Cause.fromReasons<never>(defects))
+            : Effect.sync(() => errors.push(Cause.squash(exit.cause)))
+        })
       }), { concurrency: options.parallelCompensation ? "unbounded" : 1, discard: true })
     if (errors.length === 0) return
     const original = Cause.squash(cause)
@@ -102,7 +105,7 @@ const describe = (error: unknown): string =>
 /**
  * Runs a saga. If it fails or is interrupted, its compensations run, and then the error goes on; if one of them fails,
  * a `CompensationError` takes the error's place. A defect compensates nothing, since a fix may yet rescue the run, and
- * neither does continuing as new.
+ * neither does continuing as new from inside the saga. Any other end of the run interrupts it, and so undoes it.
  */
 export const run: {
   (
@@ -117,16 +120,24 @@ export const run: {
 } = dual(
   (args) => Effect.isEffect(args[0]),
   <A, E, R>(saga: Effect.Effect<A, E, R>, options: Options = {}) =>
-    withInstance((instance) =>
+    withInstance((instance, _, fiber) =>
       Effect.uninterruptibleMask((restore) => {
         const compensations: Compensations = []
-        return Effect.flatMap(
-          Effect.exit(restore(Effect.provideService(saga, Saga, compensations))),
-          (exit): Effect.Effect<A, E | CompensationError> => {
-            if (Exit.isSuccess(exit) || Cause.hasDies(exit.cause)) return exit
-            if (instance.isContinuing && Cause.hasInterruptsOnly(exit.cause)) return exit
-            return Effect.andThen(compensate(compensations, exit.cause, options), exit)
-          }
+        const sagas = instance.sagas ??= new Sagas(instance)
+        const inside = saga.pipe(
+          Effect.provideService(Saga, compensations),
+          Effect.provideService(EnclosingSagas, [...fiber.getRef(EnclosingSagas), compensations])
+        )
+        const settle = (exit: Exit.Exit<A, E>): Effect.Effect<A, E | CompensationError> => {
+          if (Exit.isSuccess(exit) || Cause.hasDies(exit.cause) || compensations.length === 0) return exit
+          const undo = Effect.suspend(() => compensate(compensations, exit.cause, options))
+          const isSpared = Cause.hasInterruptsOnly(exit.cause) && sagas.spares(compensations, undo)
+          return isSpared ? exit : Effect.andThen(undo, exit)
+        }
+        sagas.open.set(compensations, fiber)
+        return Effect.ensuring(
+          Effect.flatMap(exitOf(restore(inside)), settle),
+          Effect.sync(() => sagas.open.delete(compensations))
         )
       })
     )

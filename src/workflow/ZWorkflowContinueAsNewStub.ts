@@ -17,8 +17,8 @@ export type ZWorkflowContinueAsNewStub<M extends WorkflowMethods> = {
 /** The verb for continuing as new. */
 export const ZWorkflowContinueAsNewStub = {
   /**
-   * Ends this run and starts the next with an empty history. The run's fibers are interrupted, so finalizers run; sagas
-   * do not compensate. It does not wait for handlers: `ZWorkflow.rollOver` does.
+   * Ends this run and starts the next with an empty history. The run's fibers and handlers are interrupted, so
+   * finalizers run, and sagas other than the one that asks are undone. `ZWorkflow.rollOver` lets handlers finish first.
    */
   execute: (call: ContinueAsNewCall): Effect.Effect<never, never, WorkflowRuntime> => call
 } as const

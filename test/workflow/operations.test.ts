@@ -116,15 +116,17 @@ describe.concurrent("other workflows", () => {
         .toMatchObject([missing, missing])
     }))
 
-  it("continuing as new runs finalizers, compensates nothing, and warns of a signal that it cannot carry", () =>
+  it("continuing as new runs finalizers, compensates nothing, and carries a signal that comes meanwhile", () =>
     app.run(function*() {
       const { id, result, stub } = yield* app.start("continueInSaga")
       yield* app.written(id, "gate")
       yield* stub.go()
-      expect(yield* app.logged(id, `"go" came too late`)).toMatchObject([{ level: "Warn" }])
       yield* app.open(id)
       expect(yield* result).toBe("next")
       expect(app.journal(id)).toEqual(["a", "gate"])
+      const [started] = yield* app.events(id)
+      const { data } = started!.workflowExecutionStartedEventAttributes!.header!.fields!["ztemporal-handover"]!
+      expect(JSON.parse(Buffer.from(data!).toString()).signals.map(JSON.parse)).toMatchObject([{ name: "go" }])
     }))
 
   it("a cancellation that comes while a run unwinds to continue as new is not lost", () =>

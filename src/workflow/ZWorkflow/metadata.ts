@@ -9,7 +9,7 @@ import { withValue } from "../../contract/internal/headers.ts"
 import type { Method, PayloadSchema } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../../contract/WorkflowInterface.ts"
-import { CurrentUpdateId } from "../internal/instance.ts"
+import { CurrentUpdateId } from "../internal/run/index.ts"
 import { fromRuntime, withRuntime } from "../internal/runtime.ts"
 
 /** The SDK's facts about this run, as of now: ids, task queue, parent, history size, search attributes and more. */

@@ -1,14 +1,16 @@
+import { workflowInfo } from "@temporalio/workflow"
 import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
+import { defaultPayloadLimit } from "../../contract/internal/payloadSize.ts"
 import { dataOf } from "../../contract/internal/stub.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { WorkflowServices } from "../../contract/WorkflowInterface.ts"
 import type { ZContinueAsNewOptions } from "../../contract/ZWorkflowOptions.ts"
-import { withInstance } from "../internal/instance.ts"
 import { continueAsNew } from "../internal/nextRun.ts"
-import type { Runtime } from "../internal/runtime.ts"
+import { type AnyFiber, awaitUnless, Change, Drain, type Instance, withInstance } from "../internal/run/index.ts"
+import { inheritedSize } from "../internal/sandbox/handover.ts"
+import { countThatFit } from "../internal/unread.ts"
 import type { ContinueAsNewCall } from "../ZWorkflowContinueAsNewStub.ts"
-import { awaitUntil } from "./waiting.ts"
 
 /** When a workflow rolls over to a new run, and what it carries there. */
 export interface RollOverOptions<Message> {
@@ -31,12 +33,17 @@ export interface RollOverOptions<Message> {
 
 /** The places where a workflow lets itself roll over. Use the one that suits its main loop. */
 export interface RollOver<Message> {
-  /** For a loop: waits for handlers and rolls over if it is time, and else does nothing. */
+  /**
+   * For a loop: if it is time, waits for the handlers that are at work, and rolls over. It goes on if they wait for the
+   * loop. In a handler it returns, and the roll-over follows the handler's end.
+   */
   readonly ifDue: Effect.Effect<void, never, WorkflowRuntime>
   /** For a workflow whose handlers do all the work: waits until it is time, and rolls over. */
   readonly whenDue: Effect.Effect<never, never, WorkflowRuntime>
   /** For a loop over the inbox: gives the next message, unless it is time to roll over and no handler is running. */
   readonly take: Effect.Effect<Message, never, WorkflowRuntime>
+  /** Whether it is time. A handler that waits for long should also end on this: `awaitUntil(() => ready || isDue())`. */
+  readonly isDue: () => boolean
 }
 
 const isCall = (next: ReturnType<RollOverOptions<never>["next"]>): next is ContinueAsNewCall => "callKind" in next
@@ -44,10 +51,10 @@ const isCall = (next: ReturnType<RollOverOptions<never>["next"]>): next is Conti
 /** Keeps a long-lived workflow's history short, by continuing as new with no message lost. */
 export const rollOver = <Message = never>(options: RollOverOptions<Message>): RollOver<Message> => {
   const { inbox, maxHistoryLength = Infinity, maxHistorySize = Infinity } = options
-  const isDue = (runtime: Runtime): boolean => {
-    const { continueAsNewSuggested, historyLength, historySize } = runtime.info()
-    return continueAsNewSuggested || historyLength >= maxHistoryLength || historySize >= maxHistorySize ||
-      options.when?.() === true
+  const isDue = (): boolean => {
+    const { continueAsNewSuggested, historyLength, historySize } = workflowInfo()
+    return continueAsNewSuggested || historyLength >= maxHistoryLength ||
+      historySize - inheritedSize() >= maxHistorySize || options.when?.() === true
   }
   const call = Effect.fnUntraced(function*(drained: Array<Message>) {
     for (const message of inbox === undefined ? [] : yield* Queue.clear(inbox)) drained.push(message)
@@ -56,7 +63,7 @@ export const rollOver = <Message = never>(options: RollOverOptions<Message>): Ro
   })
   const roll = Effect.suspend(() => {
     const drained: Array<Message> = []
-    const next = continueAsNew(call(drained), true)
+    const next = continueAsNew(call(drained), () => drained.length)
     if (inbox === undefined || inbox.capacity === Infinity) return next
     // A signal that comes while finalizers run would wait for ever for room in a full inbox.
     const drain = Effect.forever(Effect.map(Queue.take(inbox), (message) => drained.push(message)), {
@@ -64,23 +71,93 @@ export const rollOver = <Message = never>(options: RollOverOptions<Message>): Ro
     })
     return Effect.andThen(Effect.forkDetach(drain), next)
   })
-  let taken = false
-  const whenDue = withInstance((instance, runtime) =>
-    Effect.andThen(awaitUntil(() => instance.handlersFinished && isDue(runtime)), roll)
+  const unread = (): number => inbox === undefined ? 0 : Queue.sizeUnsafe(inbox)
+  // How many unread messages were last found to fit in the next run's input.
+  let room = Infinity
+  const drainOf = (instance: Instance): Drain => instance.drain ??= new Drain(instance, instance.messages)
+  const hasRoom = (instance: Instance): boolean => unread() <= Math.min(room, instance.maxUnread)
+
+  /** Whether it is time and nothing is in the way. If only the first holds, sees to the second. */
+  const mayRoll = (instance: Instance): boolean => {
+    if (!isDue()) return false
+    if (instance.handlersFinished && hasRoom(instance) || instance.drain?.isForced) return true
+    if (!instance.handlersFinished && hasRoom(instance)) drainOf(instance).press(false)
+    else drainOf(instance).force()
+    return false
+  }
+
+  /** Rolls over, unless the unread messages take more than so many bytes. */
+  const rollOr = <A>(
+    instance: Instance,
+    bytes: number,
+    otherwise: Effect.Effect<A, never, WorkflowRuntime>
+  ): Effect.Effect<A, never, WorkflowRuntime> => {
+    const fitting = inbox === undefined || instance.drain?.isForced ? Infinity : countThatFit(inbox, bytes)
+    if (fitting >= unread() || !instance.host.runtime.patched(Change.workOn)) return roll
+    room = fitting
+    return otherwise
+  }
+
+  /** Gives true once `wanted` holds, or false once it is time and only the caller's own handler is in the way. */
+  const until = (instance: Instance, fiber: AnyFiber, wanted: () => boolean): Effect.Effect<boolean> =>
+    awaitUnless(
+      instance.host,
+      Change.passHandlers,
+      wanted,
+      () => isDue() && hasRoom(instance) && instance.messages.areWaitingWith(fiber)
+    )
+
+  /** The same as `withInstance`, but refused in a query or a validator. */
+  const inRun = <A>(
+    f: (instance: Instance, fiber: AnyFiber) => Effect.Effect<A, never, WorkflowRuntime>
+  ): Effect.Effect<A, never, WorkflowRuntime> =>
+    withInstance((instance, runtime, fiber) => {
+      runtime.assertWritable()
+      return f(instance, fiber)
+    })
+
+  const whenDue: RollOver<Message>["whenDue"] = inRun((instance, fiber) =>
+    until(instance, fiber, () => mayRoll(instance)).pipe(
+      Effect.flatMap(() => rollOr(instance, defaultPayloadLimit, whenDue)),
+      // Whatever has won the race with this may end the workflow, and must see every signal that has come.
+      Effect.onInterrupt(() => Effect.sync(() => instance.drain?.end()))
+    )
   )
-  const take: RollOver<Message>["take"] = withInstance((instance, runtime) => {
+
+  let taken = false
+  const take: RollOver<Message>["take"] = inRun((instance, fiber) => {
     if (inbox === undefined) throw new TypeError("rollOver's `take` needs the option `inbox`")
-    // A handler may be waiting for the loop to take its message, so the loop goes on for as long as one runs.
-    const mayRoll = (): boolean => instance.handlersFinished && isDue(runtime)
-    const hasMessage = (): boolean => Queue.sizeUnsafe(inbox) > 0
-    // Each run takes at least one, or a flood of signals that fills every new history would leave them all unread.
-    if (mayRoll() && (taken || !hasMessage())) return roll
-    if (!hasMessage()) return Effect.andThen(awaitUntil(() => hasMessage() || mayRoll()), take)
+    // Half of a payload is left for the state, since this loop can work the rest off.
+    const rollOrTake = (): typeof take => rollOr(instance, defaultPayloadLimit / 2, take)
+    // A handler may be waiting for the loop to take its message, so the loop goes on for as long as one runs. And each
+    // run takes at least one, or a flood of signals that fills every new history would leave them all unread.
+    if (mayRoll(instance) && (taken || unread() === 0)) return rollOrTake()
+    if (unread() === 0) {
+      const wait = until(instance, fiber, () => unread() > 0 || mayRoll(instance))
+      return Effect.flatMap(wait, (isOver) => isOver ? take : rollOrTake())
+    }
     taken = true
     return Queue.take(inbox)
   })
-  const ifDue = withInstance((instance, runtime) =>
-    isDue(runtime) ? Effect.andThen(awaitUntil(() => instance.handlersFinished), roll) : Effect.void
-  )
-  return { ifDue, whenDue, take }
+
+  let isPromised = false
+  const ifDue = inRun((instance, fiber) => {
+    const { host, messages } = instance
+    if (!isDue()) return Effect.void
+    const drain = drainOf(instance)
+    const isClear = (): boolean => instance.handlersFinished || drain.isForced
+    const mustGoOn = (): boolean => {
+      const goOn = messages.areParked || drain.isBlocked
+      drain.press(!goOn)
+      return goOn
+    }
+    return Effect.flatMap(awaitUnless(host, Change.passHandlers, isClear, mustGoOn), (isClear) => {
+      if (isClear && (hasRoom(instance) || drain.isForced)) return rollOr(instance, defaultPayloadLimit, Effect.void)
+      if (isClear) drain.force()
+      if (isPromised || messages.handlingOf(fiber) === undefined) return Effect.void
+      isPromised = true
+      return Effect.asVoid(Effect.forkIn(whenDue, instance.scope))
+    })
+  })
+  return { ifDue, whenDue, take, isDue }
 }

@@ -59,7 +59,7 @@ const childVerbs: Verbs<ZChildWorkflowOptions> = {
 }
 const externalVerbs: Verbs<Target> = { signal: ["external signal", signal] }
 const nextRunVerbs: Verbs<ZContinueAsNewOptions> = {
-  workflow: ["continue-as-new", (call) => continueAsNew(Effect.succeed(call), false)]
+  workflow: ["continue-as-new", (call) => continueAsNew(Effect.succeed(call))]
 }
 
 /** A stub for some activities. `byActivity` changes the options of single ones. */

@@ -5,7 +5,8 @@ import * as Ref from "effect/Ref"
 import { messageChain } from "../../contract/internal/failures.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import { SdkError } from "../../contract/WorkflowErrors.ts"
-import { withInstance } from "../internal/instance.ts"
+import { IsReadOnly } from "../internal/readOnly.ts"
+import { awaitUnless, Change, withInstance } from "../internal/run/index.ts"
 import * as Runtime from "../internal/runtime.ts"
 
 /** `Effect.sleep`, with a summary for Temporal's UI. */
@@ -64,9 +65,24 @@ export const awaitUntil: Await = makeAwait(true)
 /** Waits for as long as a condition is true. */
 export const awaitWhile: Await = makeAwait(false)
 
-/** Waits until no signal or update handler is running. Use it before the workflow method returns, not in a handler. */
-export const awaitAllHandlersFinished: Effect.Effect<void, never, WorkflowRuntime> = withInstance((instance) =>
-  awaitUntil(() => instance.handlersFinished)
+/**
+ * Waits until no signal or update handler is running. Use it before the workflow method returns. In a handler, it waits
+ * for the other handlers, but for those that wait in the same way.
+ */
+export const awaitAllHandlersFinished: Effect.Effect<void, never, WorkflowRuntime> = withInstance(
+  (instance, _, fiber) => {
+    const { host, messages } = instance
+    const wait = (): Effect.Effect<void> => {
+      // Signals that are held back for a roll-over count too.
+      instance.drain?.end()
+      return Effect.flatMap(
+        awaitUnless(host, Change.passHandlers, () => instance.handlersFinished, () => messages.areWaitingWith(fiber)),
+        () => instance.state._tag === "Draining" && messages.held.length > 0 ? wait() : Effect.void
+      )
+    }
+    if (fiber.getRef(IsReadOnly)) return awaitUntil(() => instance.handlersFinished)
+    return wait()
+  }
 )
 
 /**

@@ -7,14 +7,14 @@ import type { CallData } from "../../contract/internal/stub.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { WorkflowServices } from "../../contract/WorkflowInterface.ts"
 import { continueAsNewFields, type ZContinueAsNewOptions } from "../../contract/ZWorkflowOptions.ts"
-import { withInstance } from "./instance.ts"
+import { EnclosingSagas, withInstance } from "./run/index.ts"
 
 const sdkOptions = toSdk<ZContinueAsNewOptions, ContinueAsNewOptions>(continueAsNewFields)
 
-/** Ends the run, and only then asks `call` what the next one gets. */
+/** Ends the run, and only then asks `call` what the next one gets. `unread` is for a call that can be asked again. */
 export const continueAsNew = (
   call: Effect.Effect<CallData<ZContinueAsNewOptions>, never, WorkflowServices>,
-  afterHandlers: boolean
+  unread?: () => number
 ): Effect.Effect<never, never, WorkflowRuntime> =>
   Effect.withFiber((fiber) => {
     const headers = outgoingHeaders(fiber)
@@ -26,6 +26,7 @@ export const continueAsNew = (
     }))
     return withInstance((instance, runtime) => {
       runtime.assertWritable()
-      return instance.continueAsNew(next, afterHandlers)
+      const sagas = fiber.getRef(EnclosingSagas)
+      return instance.continueAsNew({ next, sealed: unread === undefined, sagas, unread: unread ?? (() => 0) }, fiber)
     })
   })

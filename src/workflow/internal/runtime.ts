@@ -67,8 +67,8 @@ export interface Runtime {
   cancel(target: Target): Effect.Effect<void, TemporalFailure>
   /** A durable timer. `millis` is positive and finite. */
   sleep(millis: number, summary?: string): Effect.Effect<void>
-  /** Waits until a predicate holds. It is checked whenever the run has made progress. */
-  condition(predicate: () => boolean): Effect.Effect<void>
+  /** Waits until a predicate holds. It is checked whenever the run has made progress. `blockedOn` names the wait. */
+  condition(predicate: () => boolean, blockedOn?: object): Effect.Effect<void>
   patched(patchId: string): boolean
   deprecatePatch(patchId: string): void
   upsertMemo(memo: Record<string, unknown>): void

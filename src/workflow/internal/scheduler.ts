@@ -1,3 +1,4 @@
+import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type * as Scheduler from "effect/Scheduler"
 import type * as Supervisor from "effect/Supervisor"
@@ -17,9 +18,10 @@ export class RunScheduler implements Scheduler.Scheduler, Scheduler.SchedulerDis
   private fibers = 0
   /** Fibers up to this number must not run now. */
   private held = 0
+  private halted = false
 
   shouldYield(fiber: Fiber.Fiber<unknown, unknown>): boolean {
-    return fiber.id <= this.held
+    return fiber.id <= this.held || this.halted
   }
 
   /**
@@ -33,6 +35,11 @@ export class RunScheduler implements Scheduler.Scheduler, Scheduler.SchedulerDis
     } finally {
       this.held = 0
     }
+  }
+
+  /** Stops every fiber before its next step, for good: the task has failed, and the run will be loaded afresh. */
+  halt(): void {
+    this.halted = true
   }
 
   makeDispatcher(): this {
@@ -51,7 +58,7 @@ export class RunScheduler implements Scheduler.Scheduler, Scheduler.SchedulerDis
     while (this.tasks !== undefined) {
       const batch = this.tasks.sort((a, b) => a[0] - b[0])
       this.tasks = undefined
-      for (const [, task] of batch) task()
+      for (const [, task] of batch) if (!this.halted) task()
     }
     this.flushing = false
   }
@@ -73,7 +80,7 @@ export class RunScheduler implements Scheduler.Scheduler, Scheduler.SchedulerDis
     numbered.id = ++this.fibers
   }
 
-  onEnd(): void {}
-  onBlock(): void {}
-  onUnblock(): void {}
+  onEnd(_fiber: Fiber.Fiber<unknown, unknown>, _exit: Exit.Exit<unknown, unknown>): void {}
+  onBlock(_fiber: Fiber.Fiber<unknown, unknown>, _blockedOn: object | undefined): void {}
+  onUnblock(_fiber: Fiber.Fiber<unknown, unknown>): void {}
 }

@@ -9,7 +9,11 @@ interface Activator {
   readonly nextSeqs: { condition: number }
   readonly randomnessSeed: ReadonlyArray<number>
   sinkCalls: ReadonlyArray<{ readonly ifaceName: string; readonly fnName: string }>
+  readonly cancelled: boolean
+  readonly completions: { readonly childWorkflowComplete: ReadonlyMap<number, unknown> }
   payloadConverter: PayloadConverter
+  errorToFailure(error: unknown): object
+  failureToError(failure: object): Error
   bindCurrentRandom: <F>(f: F) => F
 }
 

@@ -1,4 +1,4 @@
-import { HandlerUnfinishedPolicy, type Headers } from "@temporalio/common"
+import { HandlerUnfinishedPolicy, type Headers, TemporalFailure } from "@temporalio/common"
 import * as Sdk from "@temporalio/workflow"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -11,11 +11,11 @@ import { tolerantConverter } from "../../../contract/internal/unreadable.ts"
 import type { Method } from "../../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../../contract/Requirements.ts"
 import type { Definition } from "../definition.ts"
-import { type Host, Instance, type Message } from "../instance.ts"
 import type { Outcome } from "../outcome.ts"
+import { type Done, Fibers, type Host, Instance, type Message } from "../run/index.ts"
 import { type NextRun, Runtime } from "../runtime.ts"
-import { RunScheduler } from "../scheduler.ts"
-import { activator, intercept } from "./activator.ts"
+import { activator, intercept, whenTrue } from "./activator.ts"
+import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
 import { recallIfTaskFails } from "./outbox.ts"
 import { outbound, SdkRuntime } from "./sdkRuntime.ts"
@@ -51,6 +51,7 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
     // the start goes first, which runs the set-up, and the workflow method waits until the rest has been delivered.
     activate: (input, next) => {
       const jobs = input.activation.jobs ?? []
+      currentRun().runtime.budget.activate(jobs.every((job) => job.resolveActivity?.isLocal))
       // A start that comes alone takes the same way: a refused update is there in the first run, and not in a replay.
       if (!jobs[0]?.initializeWorkflow) return next(input)
       const part = (jobs: typeof input.activation.jobs & {}): void =>
@@ -66,7 +67,7 @@ const converter = tolerantConverter((context) =>
 )
 
 /** An outcome as an SDK handler gives it: at once if it can, since the SDK makes each promise costly. */
-const toHandlerResult = (scheduler: RunScheduler, start: (done: (outcome: Outcome) => void) => void): unknown => {
+const toHandlerResult = (scheduler: Fibers, start: (done: Done) => void): unknown => {
   let outcome: Outcome | undefined
   let done = (early: Outcome): void => void (outcome = early)
   scheduler.deliver(() => start((result) => {
@@ -84,10 +85,13 @@ class SdkRun implements Host {
   incoming: Headers | undefined
   nextHeaders: Headers | undefined
   readonly context: Context.Context<WorkflowRuntime>
+  readonly fibers = new Fibers((f) => void whenTrue(() => true, f))
+  readonly runtime: SdkRuntime
 
-  private readonly scheduler = new RunScheduler()
-  private readonly runtime: SdkRuntime
   private readonly settings: Settings
+  private instance: Instance | undefined
+  private handover!: Handover
+  private hasEnded = false
   private resolve!: (result: unknown) => void
   private reject!: (error: unknown) => void
   private span: HandlerSpan | undefined
@@ -96,10 +100,10 @@ class SdkRun implements Host {
 
   constructor(settings: Settings) {
     this.settings = settings
-    this.runtime = new SdkRuntime(this.scheduler, settings)
+    this.runtime = new SdkRuntime(this.fibers, settings, () => this.instance?.isLeaving === true)
     this.context = (settings.tracing ? tracingServices : sharedServices).pipe(
-      Context.add(Scheduler.Scheduler, this.scheduler),
-      Context.add(Supervisor.Supervisor, this.scheduler),
+      Context.add(Scheduler.Scheduler, this.fibers),
+      Context.add(Supervisor.Supervisor, this.fibers),
       Context.add(Runtime, this.runtime)
     )
   }
@@ -108,8 +112,24 @@ class SdkRun implements Host {
     return this.delivering ? Effect.callback((resume) => void (this.release = () => resume(Effect.void))) : Effect.void
   }
 
-  get settled(): Effect.Effect<void> {
-    return this.runtime.condition(Sdk.allHandlersFinished)
+  get isSettled(): boolean {
+    return Sdk.allHandlersFinished()
+  }
+
+  get isCancelRequested(): boolean {
+    return activator().cancelled
+  }
+
+  get hasOpenChildren(): boolean {
+    return activator().completions.childWorkflowComplete.size > 0
+  }
+
+  get payloadSizeLimit(): number {
+    return this.settings.payloadSizeLimit ?? Infinity
+  }
+
+  reserve(values: ReadonlyArray<unknown>): Effect.Effect<void> | undefined {
+    return this.runtime.budget.forResult(payloadSize(values))
   }
 
   deliverAfterSetUp(start: () => void, deliver: () => void): void {
@@ -117,7 +137,7 @@ class SdkRun implements Host {
     start()
     deliver()
     this.delivering = false
-    if (this.release !== undefined) this.scheduler.enter(this.release)
+    if (this.release !== undefined) this.fibers.enter(this.release)
     this.release = undefined
   }
 
@@ -138,16 +158,24 @@ class SdkRun implements Host {
   }
 
   end(outcome: Outcome): void {
+    if (this.hasEnded) return
+    this.hasEnded = true
+    if (outcome._tag === "Failure" && !(outcome.failure instanceof TemporalFailure)) this.fibers.halt()
     recallIfTaskFails(outcome)
     this.span?.end(outcome)
     if (outcome._tag === "Success") this.resolve(outcome.success)
     else this.reject(outcome.failure)
   }
 
-  continueAsNew({ args, headers, name, options }: NextRun): void {
-    this.span?.end()
-    this.nextHeaders = headers
-    Sdk.makeContinueAsNewFunc({ ...options, workflowType: name })(...args).catch(this.reject)
+  prepare({ args, headers, name, options }: NextRun, signals: ReadonlyArray<Message>): ReturnType<Host["prepare"]> {
+    const carried = this.handover.carry(signals)
+    const send = (): void => {
+      if (this.hasEnded) return
+      this.span?.end()
+      this.nextHeaders = { ...headers, ...name === Sdk.workflowInfo().workflowType && handoverHeaders(carried) }
+      Sdk.makeContinueAsNewFunc({ ...options, workflowType: name })(...args).catch(this.reject)
+    }
+    return { values: [...args, carried, options.memo], send }
   }
 
   start(definition: Definition, args: ReadonlyArray<unknown>): Promise<unknown> {
@@ -155,12 +183,37 @@ class SdkRun implements Host {
     if (this.settings.tracing) {
       this.span = new HandlerSpan(`RunWorkflow:${Sdk.workflowInfo().workflowType}`, this.incoming)
     }
-    const instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
+    this.handover = new Handover(this.incoming)
+    const instance = this.instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
     const { cancelRequested } = Sdk.CancellationScope.current()
-    void untraced(() => cancelRequested.catch(() => this.scheduler.enter(() => instance.cancel())))
+    void untraced(() => cancelRequested.catch(() => this.fibers.enter(() => instance.on({ _tag: "Cancelled" }))))
+    for (const signal of this.handover.take()?.signals ?? []) this.redeliver(instance, signal)
     for (const [key, method] of Object.entries(definition.contract.methods)) this.register(instance, key, method)
-    this.scheduler.enter(() => instance.start(args))
+    this.fibers.enter(() => instance.start(args))
     return result
+  }
+
+  /** Takes a signal that the run before this one has handed over. */
+  private redeliver(instance: Instance, signal: Omit<Message, "key">): void {
+    const signals = Object.entries(instance.definition.contract.methods).filter(([_, { kind }]) => kind === "signal")
+    const [key] = signals.find(([_, { catchAll, name }]) => !catchAll && name === signal.name) ??
+      signals.find(([_, { catchAll }]) => catchAll) ?? []
+    if (key === undefined) {
+      throw new TypeError(`The run before this one handed over a signal "${signal.name}", which the contract now lacks`)
+    }
+    const done: Done = (outcome) => Result.isFailure(outcome) && this.end(outcome)
+    instance.signal(...this.traced("HandleSignal", { ...signal, key }, done))
+  }
+
+  /** Handles an update, unless an earlier run has. */
+  private update(instance: Instance, method: Method, message: Message, done: Done): void {
+    const updateId = message.updateId!
+    if (this.handover.knows(updateId)) return done(this.handover.recall(updateId))
+    instance.messages.update(...this.traced("HandleUpdate", message, (outcome) => {
+      const answer = this.limited(method, outcome)
+      this.handover.remember(updateId, answer)
+      done(answer)
+    }))
   }
 
   private register(instance: Instance, key: string, method: Method): void {
@@ -189,7 +242,7 @@ class SdkRun implements Host {
       // A signal's outcome is never a value.
       const handler = (...args: Array<unknown>): void =>
         toHandlerResult(
-          this.scheduler,
+          this.fibers,
           (done) => instance.signal(...this.traced("HandleSignal", message(args), done))
         ) as void
       return catchAll
@@ -197,15 +250,10 @@ class SdkRun implements Host {
         : Sdk.setHandler(Sdk.defineSignal(method.name), handler, options)
     }
     const handler = (...args: Array<unknown>): unknown =>
-      toHandlerResult(
-        this.scheduler,
-        (done) =>
-          instance.update(
-            ...this.traced("HandleUpdate", message(args), (outcome) => done(this.limited(method, outcome)))
-          )
-      )
+      toHandlerResult(this.fibers, (done) => this.update(instance, method, message(args), done))
     const validator = (...args: Array<unknown>): void => {
-      const refusal = instance.validate(message(args))
+      const update = message(args)
+      const refusal = this.handover.knows(update.updateId) ? undefined : instance.messages.validate(update)
       if (refusal !== undefined) throw refusal
     }
     if (catchAll) Sdk.setDefaultUpdateHandler(handler)
@@ -213,7 +261,7 @@ class SdkRun implements Host {
   }
 
   /** A message and the receiver of its outcome, with a span between the two if the worker traces. */
-  private traced(verb: string, message: Message, done: (outcome: Outcome) => void): [Message, typeof done] {
+  private traced(verb: string, message: Message, done: Done): [Message, Done] {
     if (this.span === undefined) return [message, done]
     const span = new HandlerSpan(`${verb}:${message.name}`, message.headers, this.span)
     return [{ ...message, headers: span.headers }, (outcome) => {
@@ -223,9 +271,9 @@ class SdkRun implements Host {
   }
 
   private answer(instance: Instance, message: Message): Outcome {
-    if (this.span === undefined) return instance.query(message)
+    if (this.span === undefined) return instance.messages.query(message)
     const span = new HandlerSpan(`HandleQuery:${message.name}`, message.headers, this.span, true)
-    const outcome = instance.query({ ...message, headers: span.headers })
+    const outcome = instance.messages.query({ ...message, headers: span.headers })
     span.end(outcome)
     return outcome
   }
@@ -234,7 +282,7 @@ class SdkRun implements Host {
   private limited(method: Method, outcome: Outcome): Outcome {
     if (outcome._tag === "Failure") return outcome
     const size = payloadSize([outcome.success])
-    const limit = this.settings.payloadSizeLimit ?? Infinity
+    const limit = this.payloadSizeLimit
     return size > limit ? Result.fail(tooLarge(`The result of update "${method.name}"`, size, limit)) : outcome
   }
 }

@@ -1,14 +1,17 @@
-import { type Headers, TemporalFailure } from "@temporalio/common"
+import { ApplicationFailure, type Headers, TemporalFailure } from "@temporalio/common"
 import * as Sdk from "@temporalio/workflow"
+import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import { tooLarge } from "../../../contract/internal/failures.ts"
 import { spanIn } from "../../../contract/internal/headers.ts"
 import { defaultPayloadLimit, payloadSize } from "../../../contract/internal/payloadSize.ts"
 import { toTraceparent } from "../../../contract/internal/trace.ts"
+import { Condition, type Fibers, forCall } from "../run/index.ts"
 import type { OperationOptions, Outgoing, Runtime, StartedChild, StartedOperation, Target } from "../runtime.ts"
-import type { RunScheduler } from "../scheduler.ts"
 import { whenTrue } from "./activator.ts"
+import { TaskBudget } from "./budget.ts"
+import { type Parent, startChild, type Stopping } from "./children.ts"
 import type { Settings } from "./settings.ts"
 import { untraced } from "./untraced.ts"
 
@@ -52,20 +55,40 @@ class CallScope extends Sdk.CancellationScope {
 const shield = (): Sdk.CancellationScope =>
   Object.assign(new CallScope({ cancellable: false }), { cancelRequested: { catch: () => undefined } })
 
-/** Commands of one workflow task go in one message, and the server terminates a run that sends one over 4 MB. */
-const taskBudget = 3 * 1024 * 1024
+/** Cancels a call's scope and waits for its promise, which is how a `cancellationType` has its effect. */
+const cancelling = (scope: Sdk.CancellationScope, ended: Promise<unknown>): Stopping => ({
+  ended,
+  cancel: () => scope.cancel()
+})
+
+/** The bytes of a failure's messages and details, which is what can be large in one. */
+const failureSize = (error: unknown): number =>
+  error instanceof Error
+    ? payloadSize([error.message, ...error instanceof ApplicationFailure && error.details || []]) +
+      failureSize(error.cause)
+    : 0
+
+const forTemporal = { blockedOn: forCall }
+
+const inTurn = <A, E>(room: () => Effect.Effect<void> | undefined, send: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  Effect.suspend(() => {
+    const wait = room()
+    return wait === undefined ? send : Effect.andThen(wait, send)
+  })
 
 /** The runtime on Temporal's SDK. */
-export class SdkRuntime implements Runtime {
-  private readonly scheduler: RunScheduler
+export class SdkRuntime implements Runtime, Parent {
+  readonly budget: TaskBudget
+  readonly isLeaving: () => boolean
+  private readonly scheduler: Fibers
   private readonly settings: Settings
   private parent: Sdk.CancellationScope | undefined
   private starting: Map<string, Deferred.Deferred<void>> | undefined
   private oversized = 0
-  private task = 0
-  private taskBytes = 0
 
-  constructor(scheduler: RunScheduler, settings: Settings) {
+  constructor(scheduler: Fibers, settings: Settings, isLeaving: () => boolean) {
+    this.budget = new TaskBudget(this, scheduler)
+    this.isLeaving = isLeaving
     this.scheduler = scheduler
     this.settings = settings
   }
@@ -93,28 +116,22 @@ export class SdkRuntime implements Runtime {
   }
 
   localActivity(request: Outgoing<Sdk.LocalActivityOptions>): Effect.Effect<unknown, TemporalFailure> {
-    // Its arguments stay in the worker, so they have no limit.
-    return this.fromPromise(() =>
-      Sdk.proxyLocalActivities(request.options)[request.name]!.executeWithOptions({}, tagged(request))
+    const { args, name, options } = request
+    const call = this.fromPromise(() =>
+      Sdk.proxyLocalActivities(options)[name]!.executeWithOptions({}, tagged(request))
     )
+    const counted = Effect.onExit(call, (exit) => {
+      this.budget.spend(exit._tag === "Success" ? payloadSize([exit.value]) : failureSize(Cause.squash(exit.cause)))
+      return Effect.void
+    })
+    // Its arguments stay in the worker, unless its marker is to have them.
+    return inTurn(() => this.budget.forLocalActivity(options.includeArgumentsInMarker ? payloadSize(args) : 0), counted)
   }
 
   startChild(request: Outgoing<Sdk.ChildWorkflowOptions>): Effect.Effect<StartedChild, TemporalFailure> {
     const id = request.options.workflowId!
     const started = Deferred.makeUnsafe<void>()
-    const start = Effect.suspend(() => {
-      const scope = this.scope()
-      const starting = scope.run(() => Sdk.startChild(request.name, { ...request.options, args: tagged(request) }))
-      // An interruption can come too late to stop the start, and must then wait as it would for a running child.
-      // For the types that do not wait, the SDK may never settle the start.
-      const waits = request.options.cancellationType?.startsWith("WAIT") ?? true
-      const ended = (): Promise<unknown> => waits ? starting.then((handle) => handle.result()) : Promise.resolve()
-      return Effect.map(this.await(starting, scope, ended), (handle): StartedChild => ({
-        runId: handle.firstExecutionRunId,
-        result: Effect.suspend(() => this.await(handle.result(), scope)),
-        cancel: Effect.sync(() => scope.cancel())
-      }))
-    })
+    const start = Effect.suspend(() => startChild(this, request.name, { ...request.options, args: tagged(request) }))
     this.starting ??= new Map()
     this.starting.set(id, started)
     return Effect.onExit(this.admit(request, start), () => {
@@ -133,10 +150,10 @@ export class SdkRuntime implements Runtime {
     const start = Effect.suspend(() => {
       const scope = this.scope()
       const starting = scope.run(() => client.startOperation(operations.call, input as never, options))
-      const ended = (): Promise<unknown> => starting.then((handle) => handle.result())
-      return Effect.map(this.await(starting, scope, ended), (handle): StartedOperation => ({
+      const stop = (): Stopping => cancelling(scope, starting.then((handle) => handle.result()))
+      return Effect.map(this.await(starting, stop), (handle): StartedOperation => ({
         token: handle.token || undefined,
-        result: Effect.suspend(() => this.await(handle.result(), scope)),
+        result: Effect.suspend(() => this.cancellable(handle.result(), scope)),
         cancel: Effect.sync(() => scope.cancel())
       }))
     })
@@ -156,13 +173,13 @@ export class SdkRuntime implements Runtime {
     return Effect.orDie(this.fromPromise(() => Sdk.sleep(millis, summary === undefined ? undefined : { summary })))
   }
 
-  condition(predicate: () => boolean): Effect.Effect<void> {
+  condition(predicate: () => boolean, blockedOn: object = new Condition(predicate)): Effect.Effect<void> {
     return Effect.callback((resume) => {
       if (predicate()) return resume(Effect.void)
       // Fibers wake in a task, so that all messages of one activation are handled first, as in the SDK.
       const forget = whenTrue(predicate, () => this.scheduler.scheduleTask(() => resume(Effect.void), 0))
       return Effect.sync(forget)
-    })
+    }, { blockedOn })
   }
 
   patched(patchId: string): boolean {
@@ -175,6 +192,7 @@ export class SdkRuntime implements Runtime {
 
   upsertMemo(memo: Record<string, unknown>): void {
     Sdk.upsertMemo(memo)
+    this.budget.spend(payloadSize(Object.values(memo)))
   }
 
   upsertSearchAttributes(pairs: Parameters<Runtime["upsertSearchAttributes"]>[0]): void {
@@ -188,22 +206,21 @@ export class SdkRuntime implements Runtime {
   fromPromise<A>(evaluate: () => PromiseLike<A>): Effect.Effect<A, TemporalFailure> {
     return Effect.suspend(() => untraced(() => {
       const scope = this.scope()
-      return this.await(scope.run(() => Promise.resolve(evaluate())), scope)
+      return this.cancellable(scope.run(() => Promise.resolve(evaluate())), scope)
     }))
   }
 
   /** A scope that only its own call's interruption cancels, so that finalizers work after the run is cancelled. */
-  private scope(): Sdk.CancellationScope {
+  scope(): Sdk.CancellationScope {
     this.parent ??= shield()
     return new CallScope({ cancellable: true, parent: this.parent })
   }
 
-  /** Interruption cancels the scope and waits for the promise, which is how a `cancellationType` has its effect. */
-  private await<A>(
-    promise: Promise<A>,
-    scope: Sdk.CancellationScope,
-    ended: () => Promise<unknown> = () => promise
-  ): Effect.Effect<A, TemporalFailure> {
+  private cancellable<A>(promise: Promise<A>, scope: Sdk.CancellationScope): Effect.Effect<A, TemporalFailure> {
+    return this.await(promise, () => cancelling(scope, promise))
+  }
+
+  await<A>(promise: Promise<A>, stop: () => Stopping): Effect.Effect<A, TemporalFailure> {
     return Effect.callback((resume) => {
       const settle = (result: Effect.Effect<A, TemporalFailure>): void => this.scheduler.enter(() => resume(result))
       void untraced(() =>
@@ -213,11 +230,12 @@ export class SdkRuntime implements Runtime {
         )
       )
       return Effect.callback<void>((stopped) => {
-        const stop = (): void => this.scheduler.enter(() => stopped(Effect.void))
-        ended().then(stop, stop)
-        scope.cancel()
-      })
-    })
+        const end = (): void => this.scheduler.enter(() => stopped(Effect.void))
+        const { cancel, ended } = stop()
+        ended.then(end, end)
+        cancel?.()
+      }, forTemporal)
+    }, forTemporal)
   }
 
   /** A request to another workflow is sent whole or not at all, and never overtakes that workflow's start. */
@@ -244,13 +262,7 @@ export class SdkRuntime implements Runtime {
         return Effect.fail(tooLarge(`The input of "${request.name}"`, size, size > limit ? limit : defaultPayloadLimit))
       }
     }
-    const whenItFits: Effect.Effect<A, TemporalFailure> = Effect.suspend(() => {
-      const task = this.info().historyLength
-      if (task !== this.task) [this.task, this.taskBytes] = [task, 0]
-      if (this.taskBytes > 0 && this.taskBytes + size > taskBudget) return Effect.andThen(this.sleep(1), whenItFits)
-      this.taskBytes += size
-      return send
-    })
-    return whenItFits
+    const headers = Object.values(request.headers ?? {}).reduce((sum, { data }) => sum + (data?.length ?? 0), 0)
+    return inTurn(() => this.budget.forCall(size, headers), send)
   }
 }

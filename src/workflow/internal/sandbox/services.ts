@@ -9,6 +9,7 @@ import * as Logger from "effect/Logger"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import { outgoingSpan } from "../../../contract/internal/trace.ts"
+import { watchStep } from "../run/index.ts"
 import { sleep } from "../runtime.ts"
 import type { LogEntry, Sinks } from "./settings.ts"
 import { exportingTracer, silentTracer } from "./tracing.ts"
@@ -53,8 +54,11 @@ export const sharedServices: Context.Context<never> = Context.empty().pipe(
   Context.add(Logger.CurrentLoggers, new Set([logger])),
   // The worker filters by level, so that the level is never known in here.
   Context.add(References.MinimumLogLevel, "All"),
-  Context.add(Tracer.Tracer, silentTracer)
+  Context.add(Tracer.Tracer, { ...silentTracer, context: watchStep })
 )
 
 /** The same, for a worker that has a Tracer. */
-export const tracingServices: Context.Context<never> = Context.add(sharedServices, Tracer.Tracer, exportingTracer)
+export const tracingServices: Context.Context<never> = Context.add(sharedServices, Tracer.Tracer, {
+  ...exportingTracer,
+  context: watchStep
+})

@@ -1,0 +1,32 @@
+/**
+ * The patches behind which this library has changed which commands a run issues. Each is asked for only at the moment
+ * when old and new behaviour part, so an ordinary history has none. An id is never changed, and never used again.
+ */
+export const Change = {
+  /** A cancellation that shares a task with a roll-over wins. */
+  cancelWins: "ztemporal-cancel-wins",
+  /** A saga is undone unless its own roll-over took place. */
+  undoSaga: "ztemporal-undo-saga",
+  /** Handlers and sagas that are open when a run ends are interrupted, not dropped. */
+  unwindAll: "ztemporal-unwind-all",
+  /** A signal that comes during a roll-over goes to the next run. */
+  carrySignals: "ztemporal-carry-signals",
+  /** A run that is due holds new messages back, until its handlers have finished. */
+  drain: "ztemporal-drain",
+  /** A wait for handlers ends if they in turn wait for the waiter. */
+  passHandlers: "ztemporal-pass-handlers",
+  /** Near the server's limits, a roll-over interrupts the handlers that are in its way. */
+  lastResort: "ztemporal-last-resort",
+  /** A run does not roll over while its unread messages are too large to carry. */
+  workOn: "ztemporal-work-on",
+  /** A roll-over whose input is too large starts over in the same run. A number follows. */
+  startOver: "ztemporal-start-over-",
+  /** The end of a run leaves a child to its close policy. */
+  closePolicy: "ztemporal-close-policy",
+  /** A child is cancelled by its id, which reaches its latest run. */
+  cancelChain: "ztemporal-cancel-chain",
+  /** What waits for the next task does so in a queue, behind one timer. */
+  oneTimer: "ztemporal-one-timer",
+  /** Results and local activities count toward what one task may send. */
+  wholeBudget: "ztemporal-whole-budget"
+} as const

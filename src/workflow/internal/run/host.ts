@@ -1,0 +1,44 @@
+import type { Headers } from "@temporalio/common"
+import type * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Metric from "effect/Metric"
+import type { WorkflowRuntime } from "../../../contract/Requirements.ts"
+import type { Outcome } from "../outcome.ts"
+import type { NextRun, Runtime } from "../runtime.ts"
+import type { Fibers } from "./fibers.ts"
+
+/** A signal, query or update as it arrives. `key` is its method's key in the contract. */
+export interface Message {
+  readonly key: string
+  readonly name: string
+  readonly args: ReadonlyArray<unknown>
+  readonly headers: Headers | undefined
+  readonly updateId?: string | undefined
+}
+
+/** What an instance needs from the SDK's side. */
+export interface Host {
+  /** The runtime, and the Clock, Scheduler and Logger to run with. */
+  readonly context: Context.Context<WorkflowRuntime>
+  readonly runtime: Runtime
+  readonly fibers: Fibers
+  /** Ends when the messages that came with the start have been delivered. */
+  readonly delivered: Effect.Effect<void>
+  /** Whether the SDK has passed on the result of every handler. */
+  readonly isSettled: boolean
+  /** Whether a cancellation has come, though the instance may not have been told yet. */
+  readonly isCancelRequested: boolean
+  readonly hasOpenChildren: boolean
+  /** The largest payload that the worker sends, in bytes. */
+  readonly payloadSizeLimit: number
+  /** Counts some values toward what this task sends. If they do not fit, gives the wait for a task where they do. */
+  reserve(values: ReadonlyArray<unknown>): Effect.Effect<void> | undefined
+  /** Runs a query or a validator so that it leaves no trace in the run, such as on its random numbers. */
+  isolate<A>(f: () => A): A
+  /** Makes the registry for the run's Metrics. */
+  newMetrics(): Metric.MetricRegistry
+  /** The run is over, or a defect has failed its task. */
+  end(outcome: Outcome): void
+  /** Fixes what the next run gets, with these signals to handle first. `values` is all that it sends. */
+  prepare(next: NextRun, signals: ReadonlyArray<Message>): { readonly values: ReadonlyArray<unknown>; send(): void }
+}

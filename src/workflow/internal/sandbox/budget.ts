@@ -1,0 +1,107 @@
+import * as Effect from "effect/Effect"
+import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
+import { Change, type Fibers, forCall } from "../run/index.ts"
+import type { Runtime } from "../runtime.ts"
+
+const megabyte = 1024 * 1024
+
+/** What the inputs of one task's calls may take. */
+const forCalls = 3 * megabyte
+
+/** What all of a task's payloads may take. The rest of the 4 MB is for the commands around them. */
+const forAll = 3.75 * megabyte
+
+/** A task that has sent no more than this has room for anything that can be sent at all. */
+const trifle = megabyte / 4
+
+interface Place {
+  resume?: (turn: Effect.Effect<void>) => void
+}
+
+/**
+ * What one workflow task sends goes in one message, and the server terminates a run that sends one over 4 MB. So what
+ * does not fit waits for the next task.
+ */
+export class TaskBudget {
+  private readonly runtime: Runtime
+  private readonly fibers: Fibers
+  private queue: Set<Place> | undefined
+  // Calls are counted on their own too, by a rule that stored histories depend on.
+  private callsTask = 0
+  private calls = 0
+  private task = 0
+  private all = 0
+
+  constructor(runtime: Runtime, fibers: Fibers) {
+    this.runtime = runtime
+    this.fibers = fibers
+  }
+
+  /**
+   * An activation begins. One that only brings local activities' results never counts as a new task: a slow one does
+   * span tasks, but a replay cannot see that.
+   */
+  activate(isOnlyLocal: boolean): void {
+    const task = this.runtime.info().historyLength
+    if (task !== this.task && !isOnlyLocal) this.all = 0
+    this.task = task
+  }
+
+  /** Counts bytes that cannot be put off. */
+  spend(size: number): void {
+    this.all += size
+  }
+
+  /** Counts a result. If it does not fit, gives the wait for a task where it does. */
+  forResult(size: number): Effect.Effect<void> | undefined {
+    return this.when(() => this.take(size, size))
+  }
+
+  /** The same for a call's input and its headers. */
+  forCall(size: number, headers: number): Effect.Effect<void> | undefined {
+    return this.when(() => {
+      const task = this.runtime.info().historyLength
+      if (task !== this.callsTask) [this.callsTask, this.calls] = [task, 0]
+      if (this.calls > 0 && this.calls + size > forCalls || !this.take(size + headers, size + headers)) return false
+      this.calls += size
+      return true
+    })
+  }
+
+  /** The same for a local activity, whose result goes out with this task, and may be as large as any payload. */
+  forLocalActivity(recorded: number): Effect.Effect<void> | undefined {
+    return this.when(() => this.take(recorded + defaultPayloadLimit, recorded))
+  }
+
+  private take(room: number, size: number): boolean {
+    if (this.all > trifle && this.all + room > forAll && this.runtime.patched(Change.wholeBudget)) return false
+    this.all += size
+    return true
+  }
+
+  private when(take: () => boolean): Effect.Effect<void> | undefined {
+    return take() ? undefined : this.wait(take)
+  }
+
+  /** Only the head of the queue has a timer. */
+  private wait(take: () => boolean): Effect.Effect<void> {
+    const nextTask = this.runtime.sleep(1)
+    const poll: Effect.Effect<void> = Effect.suspend(() => take() ? Effect.void : Effect.andThen(nextTask, poll))
+    return Effect.suspend(() => {
+      const queue = this.queue ??= new Set()
+      if (queue.size > 0 && !this.runtime.patched(Change.oneTimer)) {
+        return Effect.flatMap(nextTask, () => this.when(take) ?? Effect.void)
+      }
+      const place: Place = {}
+      const turn = queue.size === 0
+        ? nextTask
+        : Effect.callback<void>((resume) => void (place.resume = resume), { blockedOn: forCall })
+      queue.add(place)
+      const leave = Effect.sync(() => {
+        queue.delete(place)
+        if (queue.size > 0) this.fibers.scheduleTask(() => queue.values().next().value?.resume?.(Effect.void), 0)
+      })
+      return Effect.ensuring(Effect.andThen(turn, poll), leave)
+    })
+  }
+}
