@@ -1,8 +1,10 @@
 import {
+  type ActivityExecutionInfo,
   Client,
   type ClientInterceptors,
   type ClientPlugin,
   type ConnectionLike,
+  type NexusOperationExecution,
   type QueryRejectCondition,
   type WorkflowClientInterceptor,
   type WorkflowExecutionInfo
@@ -21,6 +23,7 @@ import { defaultPayloadLimit } from "../contract/internal/payloadSize.ts"
 import { makeStub } from "../contract/internal/stub.ts"
 import { onRequiredQueue } from "../contract/internal/taskQueue.ts"
 import type { Method } from "../contract/Method.ts"
+import type { NexusInterface, NexusMethods } from "../contract/NexusInterface.ts"
 import type { WithDefaultQueue } from "../contract/TaskQueue.ts"
 import {
   untypedWorkflowInterface,
@@ -29,23 +32,21 @@ import {
   type WorkflowMethods
 } from "../contract/WorkflowInterface.ts"
 import type { ZStandaloneActivityOptions } from "../contract/ZActivityOptions.ts"
+import type { ZStandaloneNexusOptions } from "../contract/ZNexusOptions.ts"
 import type { ZWorkflowExecution } from "../contract/ZWorkflowExecution.ts"
 import type { ZWorkflowOptions } from "../contract/ZWorkflowOptions.ts"
 import { activityHandle, activityVerbs, completionClient } from "./internal/activityCalls.ts"
 import { notFound } from "./internal/errors.ts"
 import { type Gateway, request, RequestGuard, withHeaderInterceptors } from "./internal/gateway.ts"
-import {
-  streamExecutions,
-  streamHistory,
-  type ZHistoryEvent,
-  type ZWorkflowExecutionHistory
-} from "./internal/listing.ts"
+import { listed, streamHistory, type ZHistoryEvent, type ZWorkflowExecutionHistory } from "./internal/listing.ts"
+import { nexusVerbs, operationHandle } from "./internal/nexusCalls.ts"
 import { runsOf } from "./internal/runChain.ts"
 import { checkedStubs, type ZWorkflowServiceStubs } from "./internal/serviceStubs.ts"
 import { streamVerbs } from "./internal/streams/index.ts"
 import { type WorkflowTarget, workflowVerbs } from "./internal/workflowCalls.ts"
 import type { ZActivityCompletionClient } from "./ZActivityCompletionClient.ts"
 import type { ZActivityHandle, ZStandaloneActivityStub } from "./ZStandaloneActivityStub.ts"
+import type { ZOperationHandle, ZStandaloneNexusStub } from "./ZStandaloneNexusStub.ts"
 import type { ZAttachedWorkflowStub, ZWorkflowStub } from "./ZWorkflowStub.ts"
 
 export type { ZHistoryEvent, ZWorkflowExecutionHistory } from "./internal/listing.ts"
@@ -99,10 +100,42 @@ export interface WorkflowClient {
   readonly newActivityCompletionClient: <M extends Method<"activity">>(
     method: M
   ) => ZActivityCompletionClient<Method.Success<M>, Method.Error<M>>
+  /**
+   * A stub that calls a Nexus service with no workflow. It needs server 1.32 or later.
+   *
+   * @example
+   * ```ts
+   * import { Schema } from "effect"
+   * import { nexusInterface, nexusMethod, ZWorkflowClient } from "ztemporal"
+   *
+   * const Prices = nexusInterface("prices", { quote: nexusMethod({ input: Schema.String, success: Schema.Int }) })
+   *
+   * export const cents = ZWorkflowClient.use((client) =>
+   *   client.newNexusStub(Prices, { endpoint: "shop", id: "quote-7" }).quote("tea")
+   * )
+   * ```
+   */
+  readonly newNexusStub: <Name extends string, M extends NexusMethods>(
+    contract: NexusInterface<Name, M>,
+    options: ZStandaloneNexusOptions
+  ) => ZStandaloneNexusStub<M>
+  /** A handle for a Nexus operation that a client has started. `method` is `Contract.methods.name`. */
+  readonly getOperationHandle: <M extends Method<"operation">>(
+    method: M,
+    operationId: string
+  ) => ZOperationHandle<Method.Success<M>, Method.Error<M>>
   /** The runs that match a visibility query. The server's index may lag a little. */
   readonly streamExecutions: (query?: string) => Stream.Stream<WorkflowExecutionInfo, ServiceError>
   /** How many runs match a visibility query. */
   readonly countExecutions: (query?: string) => Effect.Effect<number, ServiceError>
+  /** The standalone activities that match a visibility query. */
+  readonly streamActivities: (query?: string) => Stream.Stream<ActivityExecutionInfo, ServiceError>
+  /** How many standalone activities match a visibility query. */
+  readonly countActivities: (query?: string) => Effect.Effect<number, ServiceError>
+  /** The Nexus operations that clients have started, and that match a visibility query. */
+  readonly streamOperations: (query?: string) => Stream.Stream<NexusOperationExecution, ServiceError>
+  /** How many of those match a visibility query. */
+  readonly countOperations: (query?: string) => Effect.Effect<number, ServiceError>
   /** A run's history so far. */
   readonly fetchHistory: (
     workflowId: string,
@@ -140,9 +173,16 @@ const fromGateway = (gateway: Gateway, plainSdk: Client): WorkflowClient => {
       makeStub(contract.methods, { gateway, options: onRequiredQueue(contract, options) }, activityVerbs),
     getActivityHandle: (method, activityId) =>
       activityHandle(gateway, method, gateway.sdk.activity.getHandle(activityId)),
+    newNexusStub: ({ methods, name }, options) => makeStub(methods, { gateway, service: name, options }, nexusVerbs),
+    getOperationHandle: (method, operationId) =>
+      operationHandle(gateway, method, gateway.sdk.nexus.getHandle(operationId)),
     newActivityCompletionClient: (method) => completionClient(gateway, method),
-    streamExecutions: (query) => streamExecutions(gateway, query),
+    streamExecutions: (query = "") => listed(gateway, (sdk) => sdk.workflow.list({ query })),
     countExecutions: (query) => request(gateway, async (sdk) => (await sdk.workflow.count(query)).count),
+    streamActivities: (query = "") => listed(gateway, (sdk) => sdk.activity.list(query)),
+    countActivities: (query = "") => request(gateway, async (sdk) => (await sdk.activity.count(query)).count),
+    streamOperations: (query = "") => listed(gateway, (sdk) => sdk.nexus.list({ query })),
+    countOperations: (query) => request(gateway, async (sdk) => (await sdk.nexus.count(query)).count),
     fetchHistory: (workflowId, runId) =>
       request(gateway, (sdk) => sdk.workflow.getHandle(workflowId, runId).fetchHistory(), notFound(workflowId)),
     streamHistory: (workflowId, runId) => streamHistory(gateway, workflowId, runId),

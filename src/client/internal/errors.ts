@@ -20,6 +20,11 @@ const reasonsByCode: Record<number, Errors.ServiceError["reason"]> = {
 
 const unimplemented = 12
 
+const lacks = (details: string): string =>
+  /nexus ?operation/i.test(details)
+    ? "Nexus calls from a client need server 1.32 or later, with nexusoperation.enableStandalone. "
+    : "The server lacks this feature, or has it turned off. "
+
 const grpcErrorOf = (cause: unknown) =>
   [cause, cause instanceof Error ? cause.cause : undefined].find(Sdk.isGrpcServiceError)
 
@@ -36,7 +41,7 @@ export const toServiceError = (cause: unknown): Errors.ServiceError => {
     : cause instanceof TypeError || cause instanceof Sdk.ValueError
     ? "InvalidArgument"
     : (grpc && reasonsByCode[grpc.code]) ?? "Other"
-  const lacking = grpc?.code === unimplemented ? "The server lacks this feature, or has it turned off. " : ""
+  const lacking = grpc?.code === unimplemented ? lacks(grpc.details) : ""
   return new Errors.ServiceError({ reason, message: lacking + messageChain(cause), cause })
 }
 

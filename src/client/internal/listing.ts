@@ -1,4 +1,4 @@
-import type { WorkflowExecutionInfo, WorkflowHandle } from "@temporalio/client"
+import type { Client, WorkflowHandle } from "@temporalio/client"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
@@ -12,14 +12,9 @@ export type ZWorkflowExecutionHistory = Awaited<ReturnType<WorkflowHandle["fetch
 /** One event of a history, in the SDK's form. */
 export type ZHistoryEvent = NonNullable<ZWorkflowExecutionHistory["events"]>[number]
 
-/** The runs that match a query, fetched a page at a time. */
-export const streamExecutions = (
-  { sdk }: Gateway,
-  query: string | undefined
-): Stream.Stream<WorkflowExecutionInfo, ServiceError> =>
-  Stream.suspend(() =>
-    Stream.fromAsyncIterable(sdk.workflow.list(query === undefined ? {} : { query }), toServiceError)
-  )
+/** What one of the SDK's listings gives, fetched a page at a time. */
+export const listed = <A>({ sdk }: Gateway, list: (sdk: Client) => AsyncIterable<A>): Stream.Stream<A, ServiceError> =>
+  Stream.suspend(() => Stream.fromAsyncIterable(list(sdk), toServiceError))
 
 /** A run's events, fetched a page at a time. */
 export const streamHistory = (
