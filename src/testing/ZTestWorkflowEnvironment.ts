@@ -13,10 +13,11 @@ import { connectEmbedded, type EmbeddedServerOptions } from "../layers/internal/
 import { CommonWorkerSteps, PlanRunner, type WorkerStep } from "../layers/internal/worker/index.ts"
 import { ZWorkflowServiceStubs } from "../layers/ZWorkflowServiceStubs.ts"
 import { type Defects, makeDefects } from "./internal/defects.ts"
-import { type Backend, live, swapActivities } from "./internal/environment.ts"
+import { type Backend, live, type Server, swapActivities, wakeActivities } from "./internal/environment.ts"
 import { byLongPolls, byRereading, type FollowHistory } from "./internal/followHistory.ts"
 import { startInMemory } from "./internal/memory/index.ts"
 import { RunWatcher } from "./internal/runWatcher.ts"
+import { Stalls } from "./internal/stalls.ts"
 import { startTimeSkipping, type TimeSkippingOptions } from "./internal/timeSkipping.ts"
 
 export type { TimeSkippingOptions } from "./internal/timeSkipping.ts"
@@ -36,6 +37,11 @@ export interface ZTestEnvironmentOptions {
   readonly client?: ZWorkflowClientOptions | undefined
   /** Whether a failed workflow task kills the test's client calls, and terminates the run. Default: true. */
   readonly failOnDefect?: boolean | undefined
+  /**
+   * How long, in real time, a call waits for what cannot come before it dies with a `WorkflowStalledError`. Default: 3
+   * seconds on the time-skipping server, and 6 on the others, and five times that while the process has timers or I/O under way.
+   */
+  readonly patience?: Duration.Input | undefined
 }
 
 /** The options of the in-memory environment. */
@@ -48,6 +54,8 @@ export interface ZInMemoryOptions {
   readonly workflows?: ReadonlyArray<object> | undefined
   /** The search attributes that your server has. Any other then fails the test. Default: each only gets a warning. */
   readonly searchAttributes?: EmbeddedServerOptions["searchAttributes"]
+  /** How long, in real time, a call waits for what cannot come before it dies with a `WorkflowStalledError`. Default: 3 seconds. */
+  readonly patience?: Duration.Input | undefined
 }
 
 /** What every environment provides. */
@@ -59,20 +67,25 @@ type ServerError = EmbeddedServerError | ConnectionError
 const stopAtOnce: WorkerStep = (plan) =>
   Effect.sync(() => plan.options = { ...plan.options, shutdownGraceTime: plan.options.shutdownGraceTime ?? 0 })
 
+const millisOf = (duration: Duration.Input): number => Duration.toMillis(Duration.fromInputUnsafe(duration))
+
 const servicesOf = (
   backend: Backend,
-  { guard }: Defects
+  defects: Defects,
+  ...ownSteps: ReadonlyArray<WorkerStep>
 ): Effect.Effect<Context.Context<ZTestWorkflowEnvironment | ZWorkflowServiceStubs>> =>
-  Effect.map(CommonWorkerSteps, (steps) =>
-    Context.make(ZTestWorkflowEnvironment, {
-      sleep: (duration) => guard(backend.sleep(Duration.toMillis(Duration.fromInputUnsafe(duration)))),
+  Effect.map(CommonWorkerSteps, (steps) => {
+    const guard: Defects["guard"] = (request) => Effect.andThen(Effect.sync(backend.onRequest), defects.guard(request))
+    return Context.make(ZTestWorkflowEnvironment, {
+      sleep: (duration) => guard(backend.sleep(millisOf(duration))),
       currentTimeMillis: backend.currentTimeMillis,
       getDiagnostics: backend.diagnostics
     }).pipe(
       Context.add(ZWorkflowServiceStubs, backend.stubs),
       Context.add(RequestGuard, guard),
-      Context.add(CommonWorkerSteps, [swapActivities, stopAtOnce, ...steps])
-    ))
+      Context.add(CommonWorkerSteps, [swapActivities, stopAtOnce, ...ownSteps, ...steps])
+    )
+  })
 
 const withClient = <E, R>(
   services: Effect.Effect<Context.Context<ZTestWorkflowEnvironment | ZWorkflowServiceStubs>, E, R>,
@@ -81,7 +94,7 @@ const withClient = <E, R>(
   Layer.provideMerge(ZWorkflowClient.layerWith(options), Layer.effectContext(services))
 
 const onServer = <E, R>(
-  start: Effect.Effect<Omit<Backend, "diagnostics">, E, R>,
+  start: Effect.Effect<Server, E, R>,
   options: ZTestEnvironmentOptions,
   { followHistory = byLongPolls, shared = false }: { followHistory?: FollowHistory; shared?: boolean } = {}
 ): Layer.Layer<TestServices, E, Exclude<R, Scope.Scope>> =>
@@ -89,17 +102,42 @@ const onServer = <E, R>(
     Effect.gen(function*() {
       const server = yield* live(start)
       const defects = yield* makeDefects
-      const watcher = new RunWatcher(server.stubs, options.failOnDefect === false ? undefined : defects, followHistory)
-      yield* Effect.addFinalizer(() => Effect.sync(() => watcher.stop()))
+      const fork = Effect.runForkWith(yield* Effect.context())
+      let sleeping = 0
+      const stalls: Stalls = new Stalls({
+        patienceMillis: millisOf(options.patience ?? (server.holdClockWhile ? "3 seconds" : "6 seconds")),
+        survey: () => sleeping > 0 ? undefined : watcher.survey(),
+        warn: (message) => fork(Effect.logWarning(message)),
+        fail: defects.killWaiting
+      })
+      const reporter = options.failOnDefect === false ? undefined : defects
+      const watcher: RunWatcher = new RunWatcher(server.stubs, reporter, followHistory, stalls)
+      server.holdClockWhile?.(() => stalls.isQuiet)
+      yield* Effect.addFinalizer(() => Effect.sync(() => {
+        watcher.stop()
+        stalls.stop()
+      }))
       // A shared connection warns already.
       const warning = shared ? server.stubs : yield* warningOfMissingWorkers(server.stubs, true)
       const stubs = { ...warning, connection: watcher.observe(warning.connection) }
-      return yield* servicesOf({ ...server, stubs, diagnostics: Effect.promise(() => watcher.diagnostics()) }, defects)
+      const backend: Backend = {
+        stubs,
+        sleep: (millis) =>
+          Effect.acquireUseRelease(
+            Effect.sync(() => sleeping++),
+            () => server.sleep(millis),
+            () => Effect.sync(() => sleeping--)
+          ),
+        currentTimeMillis: server.currentTimeMillis,
+        diagnostics: Effect.promise(() => watcher.diagnostics()),
+        onRequest: () => stalls.progress()
+      }
+      return yield* servicesOf(backend, defects, wakeActivities)
     }),
     options.client
   )
 
-const inRealTime = (stubs: Backend["stubs"]): Omit<Backend, "diagnostics"> => ({
+const inRealTime = (stubs: Backend["stubs"]): Server => ({
   stubs,
   sleep: (millis) => live(Effect.sleep(millis)),
   currentTimeMillis: live(Clock.currentTimeMillis)
@@ -134,7 +172,10 @@ export class ZTestWorkflowEnvironment extends Context.Service<ZTestWorkflowEnvir
     return withClient(
       Effect.gen(function*() {
         const defects = yield* makeDefects
-        const backend = yield* startInMemory(options, defects)
+        const backend = yield* startInMemory(
+          { ...options, patienceMillis: millisOf(options.patience ?? "3 seconds") },
+          defects
+        )
         return (yield* servicesOf(backend, defects)).pipe(
           Context.add(Clock.Clock, backend.clock),
           Context.add(PlanRunner, backend.runPlan)

@@ -15,7 +15,9 @@ export interface RunName {
 /** Carries workflows' defects to the test. */
 export interface Defects {
   /** Kills the client calls that are waiting. With none, it kills the next call, or else the release of the Layer. */
-  report(run: RunName, cause: unknown): void
+  report(run: RunName, cause: unknown): WorkflowDefectError
+  /** Kills the client calls that are waiting, and no later one. */
+  killWaiting(error: Error): void
   readonly guard: Guard
 }
 
@@ -32,21 +34,28 @@ const toError = ({ runId, workflowId, workflowType }: RunName, cause: unknown): 
 /** Each defect is told once, so that the tests that share an environment go on after one has failed. */
 export const makeDefects: Effect.Effect<Defects, never, Scope.Scope> = Effect.gen(function*() {
   const untold: Array<WorkflowDefectError> = []
-  const waiting = new Set<(error: WorkflowDefectError) => void>()
+  const waiting = new Set<(error: Error) => void>()
   const tellOne = Effect.suspend(() => untold.length > 0 ? Effect.die(untold.shift()) : Effect.void)
   const next = Effect.callback<never>((resume) => {
-    const tell = (error: WorkflowDefectError): void => resume(Effect.die(error))
+    const tell = (error: Error): void => resume(Effect.die(error))
     waiting.add(tell)
     return Effect.sync(() => waiting.delete(tell))
-  })
+    // So that a Supervisor does not take this for a wait on I/O.
+  }, { blockedOn: waiting })
   yield* Effect.addFinalizer(() => tellOne)
+  const killWaiting = (error: Error): void => {
+    const callers = [...waiting]
+    waiting.clear()
+    for (const tell of callers) tell(error)
+  }
   return {
     report: (run, cause) => {
-      const [error, callers] = [toError(run, cause), [...waiting]]
-      waiting.clear()
-      if (callers.length === 0) untold.push(error)
-      for (const tell of callers) tell(error)
+      const error = toError(run, cause)
+      if (waiting.size === 0) untold.push(error)
+      killWaiting(error)
+      return error
     },
+    killWaiting,
     guard: (request) => Effect.andThen(tellOne, Effect.raceFirst(next, request))
   }
 })

@@ -3,10 +3,13 @@ import { decodeOptionalFailureToOptionalError } from "@temporalio/common/interna
 import proto from "@temporalio/proto"
 import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
-import { withMethods } from "../../layers/internal/connection/index.ts"
+import { messageChain } from "../../contract/internal/failures.ts"
+import { isPolled, withMethods } from "../../layers/internal/connection/index.ts"
 import { type Defects, terminationReason } from "./defects.ts"
 import type { FollowHistory } from "./followHistory.ts"
 import { attributesOf, idOf, typeOf } from "./historyJson.ts"
+import { PendingWork } from "./pendingWork.ts"
+import { isUnregistered, type Stalls, type Standstill, type StuckActivity, type StuckRun } from "./stalls.ts"
 
 const Cause = proto.temporal.api.enums.v1.WorkflowTaskFailedCause
 
@@ -24,12 +27,21 @@ const patienceMillis = 200
 
 type Execution = { readonly workflowId?: string | null; readonly runId?: string | null } | null | undefined
 
+interface Watched {
+  readonly workflowId: string
+  readonly runId: string
+  readonly pending: PendingWork
+}
+
+/** On a server an activity counts as hopeless after so many failures, if nothing limits its retries. */
+const hopelessAfter = 4
+
 /**
  * Follows the history of each run that a test starts or waits for, and of its children and successors. History shows
  * every failed task: a defect, nondeterminism, or a command that the server refused.
  */
 export class RunWatcher {
-  private readonly runs = new Map<string, { readonly workflowId: string; readonly runId: string }>()
+  private readonly runs = new Map<string, Watched>()
   private readonly polls = new Set<AbortController>()
   private stopped = false
   private readonly since = Math.floor(Date.now() / 1000)
@@ -37,7 +49,12 @@ export class RunWatcher {
   private readonly defects: Defects | undefined
   private readonly followHistory: FollowHistory
 
-  constructor(stubs: ServiceStubs, defects: Defects | undefined, followHistory: FollowHistory) {
+  private readonly stubs: ServiceStubs
+  private readonly stalls: Stalls
+
+  constructor(stubs: ServiceStubs, defects: Defects | undefined, followHistory: FollowHistory, stalls: Stalls) {
+    this.stubs = stubs
+    this.stalls = stalls
     const { connection, dataConverter, namespace } = stubs
     this.followHistory = followHistory
     this.client = new Client({ connection, dataConverter, namespace })
@@ -53,9 +70,14 @@ export class RunWatcher {
       this.watch({ workflowId: workflowId ?? null, runId: response.runId })
       return response
     }
-    const waiting = <A>(execution: Execution, call: Promise<A>): Promise<A> => {
+    const waiting = <A>(what: string, execution: Execution, call: Promise<A>): Promise<A> => {
       const timer = setTimeout(() => this.watch(execution), patienceMillis)
-      return call.finally(() => clearTimeout(timer))
+      const stop = this.stalls.wait(what, execution?.workflowId ?? "")
+      return call.finally(() => {
+        clearTimeout(timer)
+        // The SDK polls again at once when a long poll ends with no news, and that is still one wait.
+        setImmediate(stop)
+      })
     }
     return withMethods(connection, {
       startWorkflowExecution: (request: Request<"startWorkflowExecution">) =>
@@ -64,13 +86,18 @@ export class RunWatcher {
         started(request.workflowId, service.signalWithStartWorkflowExecution(request)),
       executeMultiOperation: (request: Request<"executeMultiOperation">) => {
         const execution = { workflowId: request.operations?.[0]?.startWorkflow?.workflowId ?? null }
-        return waiting(execution, service.executeMultiOperation(request)).finally(() => this.watch(execution))
+        return waiting("an update", execution, service.executeMultiOperation(request)).finally(() =>
+          this.watch(execution)
+        )
       },
       updateWorkflowExecution: (request: Request<"updateWorkflowExecution">) =>
-        waiting(request.workflowExecution, service.updateWorkflowExecution(request)),
-      queryWorkflow: (request: Request<"queryWorkflow">) => waiting(request.execution, service.queryWorkflow(request)),
+        waiting("an update", request.workflowExecution, service.updateWorkflowExecution(request)),
+      pollWorkflowExecutionUpdate: (request: Request<"pollWorkflowExecutionUpdate">) =>
+        waiting("an update", request.updateRef?.workflowExecution, service.pollWorkflowExecutionUpdate(request)),
+      queryWorkflow: (request: Request<"queryWorkflow">) =>
+        waiting("a query", request.execution, service.queryWorkflow(request)),
       getWorkflowExecutionHistory: (request: Request<"getWorkflowExecutionHistory">) =>
-        waiting(request.execution, service.getWorkflowExecutionHistory(request))
+        waiting("the result", request.execution, service.getWorkflowExecutionHistory(request))
     })
   }
 
@@ -82,6 +109,51 @@ export class RunWatcher {
       lines.push(`${workflowId} (run ${runId})`, ...(events ?? []).map((event) => `  ${idOf(event)} ${typeOf(event)}`))
     }
     return lines.join("\n")
+  }
+
+  /** What keeps the open runs from moving, if none of them has anything under way. */
+  async survey(): Promise<Standstill | undefined> {
+    const open = [...this.runs.values()].filter(({ pending }) => !pending.closed)
+    if (open.length === 0 || open.some(({ pending }) => pending.moves)) return undefined
+    const runs: Array<StuckRun> = []
+    for (const run of open) {
+      const { children, hasTask, taskQueue, workflowType } = run.pending
+      const isServed = await isPolled(this.stubs, taskQueue, "workflows")
+      const activities = hasTask && isServed ? undefined : await this.stuckActivities(run)
+      if (activities === undefined) return undefined
+      const unserved = isServed ? undefined : taskQueue
+      runs.push({ workflowId: run.workflowId, workflowType, unserved, activities, children: [...children.values()] })
+    }
+    return { runs }
+  }
+
+  /** A run's activities, or nothing if one of them may yet end. */
+  private async stuckActivities({ pending, ...execution }: Watched): Promise<Array<StuckActivity> | undefined> {
+    if (pending.activities.size === 0) return []
+    const { loadedDataConverter, namespace } = this.client.options
+    const { pendingActivities } = await this.send((service) =>
+      service.describeWorkflowExecution({ namespace, execution })
+    )
+    const stuck: Array<StuckActivity> = []
+    for (const scheduled of pending.activities.values()) {
+      const [name, taskQueue] = [scheduled.activityType?.name ?? "", scheduled.taskQueue?.name ?? ""]
+      const state = pendingActivities.find(({ activityId }) => activityId === scheduled.activityId)
+      const isRunning = state?.state === proto.temporal.api.enums.v1.PendingActivityState.PENDING_ACTIVITY_STATE_STARTED
+      if (!isRunning && !await isPolled(this.stubs, taskQueue, "activities")) {
+        if (PendingWork.isImpatient(scheduled)) return undefined
+        stuck.push({ name, taskQueue, failing: undefined })
+        continue
+      }
+      if (!state?.lastFailure || scheduled.retryPolicy?.maximumAttempts) return undefined
+      const attempts = (state.attempt ?? 1) - 1
+      const problem = messageChain(await decodeOptionalFailureToOptionalError(loadedDataConverter, state.lastFailure))
+      // An attempt that is still running at a second look may be getting somewhere.
+      const isLong = isRunning && pending.attemptsSeen.get(scheduled) === attempts
+      if (isRunning) pending.attemptsSeen.set(scheduled, attempts)
+      if (isLong || (attempts < hopelessAfter && !isUnregistered(problem))) return undefined
+      stuck.push({ name, taskQueue, failing: { attempts, problem } })
+    }
+    return stuck
   }
 
   /** Ends every poll. */
@@ -119,19 +191,21 @@ export class RunWatcher {
         .workflowExecutionInfo!.execution!.runId!
     if (this.runs.has(runId)) return
     const execution = { workflowId, runId }
-    this.runs.set(runId, execution)
-    let workflowType = ""
+    const pending = new PendingWork()
+    this.runs.set(runId, { ...execution, pending })
     const events = this.followHistory((page) =>
       this.send((service) => service.getWorkflowExecutionHistory({ namespace, execution, ...page }))
     )
     for await (const event of events) {
-      workflowType ||= event.workflowExecutionStartedEventAttributes?.workflowType?.name ?? ""
+      pending.take(event)
+      this.stalls.progress()
       const { newExecutionRunId } = attributesOf(event)
       if (newExecutionRunId) this.watch({ workflowId, runId: String(newExecutionRunId) })
       this.watch(event.childWorkflowExecutionStartedEventAttributes?.workflowExecution)
       const cause = await this.defectIn(event)
       if (cause === undefined || this.defects === undefined) continue
-      this.defects.report({ ...execution, workflowType }, cause)
+      pending.closed = true
+      this.defects.report({ ...execution, workflowType: pending.workflowType }, cause)
       await this.send((service) =>
         service.terminateWorkflowExecution({ namespace, workflowExecution: execution, reason: terminationReason })
       )

@@ -1,6 +1,7 @@
 import type { Connection, TestService } from "@temporalio/client"
 import { msToTs, tsToMs } from "@temporalio/common/lib/time"
 import type { temporal } from "@temporalio/proto"
+import { setTimeout } from "node:timers/promises"
 import { attributesOf } from "./historyJson.ts"
 
 type HistoryRequest = temporal.api.workflowservice.v1.IGetWorkflowExecutionHistoryRequest
@@ -8,6 +9,7 @@ type HistoryResponse = temporal.api.workflowservice.v1.IGetWorkflowExecutionHist
 
 const running = 1
 const leastStep = 1000
+const heldMillis = 50
 /** A step is this share of the time that has been skipped for a result, and so is the most that the clock overshoots. */
 const stepShare = 1 / 20
 
@@ -16,6 +18,9 @@ const stepShare = 1 / 20
  * runs on to a finished activity's ten-year timer, which times out every other open run. This moves it in steps.
  */
 export class ServerClock {
+  /** While this holds, a wait for a result skips no time, which could only time the run out after ten years. */
+  isHeld: () => boolean = () => false
+
   private readonly connection: Connection
   private readonly service: TestService
   /** When the wait for each workflow's result began. */
@@ -46,7 +51,8 @@ export class ServerClock {
       const now = await this.now()
       if (!waiting || workflowExecutionInfo?.status !== running) return false
       if (!this.waits.has(workflowId)) this.waits.set(workflowId, now)
-      await this.skip(Math.max(leastStep, (now - this.waits.get(workflowId)!) * stepShare))
+      if (this.isHeld()) await setTimeout(heldMillis)
+      else await this.skip(Math.max(leastStep, (now - this.waits.get(workflowId)!) * stepShare))
       return true
     }
     // If a step fails, so does the poll, which tells the test.

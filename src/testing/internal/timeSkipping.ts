@@ -14,7 +14,7 @@ import {
   supervise,
   untilListening
 } from "../../layers/internal/embeddedServer/index.ts"
-import type { Backend } from "./environment.ts"
+import type { Server } from "./environment.ts"
 import { mendedMethods } from "./mendedMethods.ts"
 import { ServerClock } from "./serverClock.ts"
 
@@ -52,7 +52,7 @@ const startServer = Effect.fnUntraced(function*(
 /** Starts Temporal's time-skipping server, and connects to it. */
 export const startTimeSkipping = Effect.fnUntraced(function*(
   options: TimeSkippingOptions
-): Effect.fn.Return<Omit<Backend, "diagnostics">, EmbeddedServerError | ConnectionError, Scope.Scope> {
+): Effect.fn.Return<Server, EmbeddedServerError | ConnectionError, Scope.Scope> {
   const client: object = { [InternalConnectionOptionsSymbol]: { supportsTestService: true } }
   const stubs = yield* connect({ address: yield* startServer(options), client })
   // `connect` opens one of the SDK's own connections, and the option above gives it the service.
@@ -67,6 +67,7 @@ export const startTimeSkipping = Effect.fnUntraced(function*(
   return {
     stubs: { ...stubs, connection: withMethods(connection, mendedMethods(connection, clock)) },
     sleep: (millis) => Effect.promise(() => clock.sleep(millis)),
+    holdClockWhile: (isStalled) => clock.isHeld = isStalled,
     currentTimeMillis: Effect.promise(() => clock.now())
   }
 })

@@ -12,7 +12,9 @@ import {
 import type { coresdk } from "@temporalio/proto"
 import { waitsForWorker } from "../../../layers/internal/connection/index.ts"
 import { defaultInfo, type StopReason } from "../activityAttempt.ts"
+import type { StuckActivity } from "../stalls.ts"
 import type { ActivityWorker, Answer, Assignment, Running } from "./activityWorker.ts"
+import { FaultyAttempts } from "./faultyAttempts.ts"
 import { Refusal } from "./limits.ts"
 import { millisOf } from "./model.ts"
 import { retryAfter } from "./retry.ts"
@@ -26,6 +28,9 @@ export type Resolution = coresdk.activity_result.IActivityResolution
 
 /** An activity that fails without end would fill the log in a moment, since its waits take no time. */
 const loggedAttempts = 3
+
+/** An activity that has no end to its retries counts as hopeless after so many, unless an attempt is getting somewhere. */
+const hopelessAfter = { attempts: 10, realMillis: 5000 }
 
 /** What a run is told of an activity that has not succeeded. */
 export const unsuccessful = (request: ActivityRequest, cause: ProtoFailure, state: RetryState): Resolution => {
@@ -41,6 +46,7 @@ export const unsuccessful = (request: ActivityRequest, cause: ProtoFailure, stat
 /** The attempt that the server believes to be running. */
 interface Current {
   readonly token: string
+  readonly realStart: number
   readonly stopTimers: Array<() => void>
   stopHeartbeatTimer?: () => void
   /** Whether heartbeats flow by themselves, so that none is missed and a request to stop arrives at once. */
@@ -58,7 +64,8 @@ export class ActivityTask {
   readonly taskQueue: string
   cancelRequested = false
 
-  private readonly isLocal: boolean
+  readonly isLocal: boolean
+  private readonly faulty: FaultyAttempts | undefined
   private readonly settle: (resolution: Resolution) => void
   private readonly scheduledAt: number
   private readonly deadline: number
@@ -80,6 +87,7 @@ export class ActivityTask {
     this.name = request.activityType!
     this.taskQueue = request.taskQueue || run.start.taskQueue
     this.isLocal = isLocal
+    this.faulty = run.world.faults && new FaultyAttempts(run, run.world.faults, this.name)
     this.settle = settle
     this.scheduledAt = timeline.now
     this.deadline = timeline.now + (total ?? Infinity)
@@ -91,6 +99,29 @@ export class ActivityTask {
   /** The running attempt's token. */
   get token(): string | undefined {
     return this.current?.token
+  }
+
+  /** Whether it fails again and again, with nothing to stop its retries. */
+  get isHopeless(): boolean {
+    const isLong = performance.now() - (this.current?.realStart ?? Infinity) > hopelessAfter.realMillis
+    return this.number > hopelessAfter.attempts && !this.request.retryPolicy?.maximumAttempts &&
+      this.deadline === Infinity && !isLong && !this.isUnserved
+  }
+
+  get isUnserved(): boolean {
+    return this.current === undefined && this.run.world.activityQueues.workerFor(this.taskQueue) === undefined
+  }
+
+  /** How many timers a hopeless activity has: those of its attempt, or the one until its next. */
+  get timers(): number {
+    return this.current === undefined
+      ? 1
+      : this.current.stopTimers.length + Number(Boolean(this.current.stopHeartbeatTimer))
+  }
+
+  asStuck(): StuckActivity {
+    const { lastProblem: problem, name, number: attempts, taskQueue } = this
+    return { name, taskQueue, failing: this.isUnserved ? undefined : { attempts, problem } }
   }
 
   describe(): string {
@@ -173,13 +204,24 @@ export class ActivityTask {
   private begin(worker: ActivityWorker): void {
     const { isLocal, name, request, run: { world } } = this
     const connected = isLocal || (millisOf(request.heartbeatTimeout) !== undefined && worker.heartbeatsFor(name))
-    const current: Current = this.current = { token: world.newId(), stopTimers: [], connected }
+    const current: Current = this.current = {
+      token: world.newId(),
+      realStart: performance.now(),
+      stopTimers: [],
+      connected
+    }
     const limit = millisOf(request.startToCloseTimeout)
     this.stopWait?.()
     this.number++
     if (limit !== undefined) current.stopTimers.push(world.timeline.after(limit, () => this.timeOut("START_TO_CLOSE")))
     this.watchHeartbeats(current)
-    current.running = worker.run(this.assignment(current))
+    const assignment = this.assignment(current)
+    const timeLeft = Math.min(
+      limit ?? Infinity,
+      millisOf(request.heartbeatTimeout) ?? Infinity,
+      this.deadline - world.timeline.now
+    )
+    current.running = this.faulty?.begin(worker, assignment, timeLeft) ?? worker.run(assignment)
   }
 
   private assignment(current: Current): Assignment {
@@ -270,6 +312,7 @@ export class ActivityTask {
   }
 
   private giveUp(cause: ProtoFailure, state: RetryState): void {
+    this.faulty?.giveUp(Boolean(cause.timeoutFailureInfo))
     this.finish(unsuccessful(this.request, cause, state))
   }
 

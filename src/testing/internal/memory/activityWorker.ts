@@ -10,11 +10,14 @@ import {
 } from "@temporalio/common"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Supervisor from "effect/Supervisor"
+import { setImmediate } from "node:timers/promises"
 import { Attempt } from "../../../activity/internal/attempt.ts"
-import { activitiesOf, sdkOptionsOf, type WorkerPlan } from "../../../layers/internal/worker/index.ts"
+import { setShutdownNotice } from "../../../activity/internal/shutdown.ts"
+import { activitiesOf, refuseUnreadable, sdkOptionsOf, type WorkerPlan } from "../../../layers/internal/worker/index.ts"
 import type { WorkerError } from "../../../layers/WorkerErrors.ts"
 import { ActivityAttempt, type StopReason } from "../activityAttempt.ts"
 import type { Wire } from "../wire.ts"
@@ -62,7 +65,7 @@ export const activityWorker = Effect.fnUntraced(function*(
 ): Effect.fn.Return<ActivityWorker, WorkerError, Scope.Scope> {
   const fibers = new IdleFibers<SdkContext>(
     (fiber) => Context.getOrUndefined(fiber.context, Attempt)?.sdk,
-    () => timeline.changed()
+    (isBusy) => isBusy || timeline.changed()
   )
   const implementations = [...new Set(plan.implementations)].map((implementation) => ({
     ...implementation,
@@ -77,16 +80,18 @@ export const activityWorker = Effect.fnUntraced(function*(
     implementations.flatMap((one) => one.activities).filter(({ method }) => method.autoHeartbeat ?? true)
       .map(({ method }) => method.catchAll ? "default" : method.name)
   )
-  const interceptors = sdkOptionsOf(plan).interceptors?.activity ?? []
+  const interceptors = [refuseUnreadable, ...sdkOptionsOf(plan).interceptors?.activity ?? []]
   const services = yield* Effect.context<never>()
   const running = new Set<Running>()
-  yield* Effect.addFinalizer(() =>
-    Effect.suspend(() => {
-      for (const attempt of running) attempt.stop("workerShutdown")
-      // Their finalizers get to run before the services that they use are released.
-      return running.size === 0 ? Effect.void : timeline.clock.adjust(0)
-    })
-  )
+  const shutdown = Deferred.makeUnsafe<void>()
+  // Attempts get to end by themselves, and then to run their finalizers, before the services that they use are released.
+  const settle = Effect.suspend(() => running.size === 0 ? Effect.void : timeline.clock.adjust(0))
+  yield* Effect.addFinalizer(Effect.fnUntraced(function*() {
+    yield* Deferred.succeed(shutdown, undefined)
+    if (running.size > 0) yield* Effect.promise(() => setImmediate())
+    for (const attempt of running) attempt.stop("workerShutdown")
+    yield* settle
+  }))
 
   const run = (assignment: Assignment): Running => {
     const { context, details, info } = assignment
@@ -125,6 +130,7 @@ export const activityWorker = Effect.fnUntraced(function*(
       const headers = await wire.decodeHeaders(assignment.headers, context)
       const heartbeatDetails = details && (await wire.decode([details], context))[0]
       attempt = new ActivityAttempt({ ...info, heartbeatDetails }, onHeartbeat, services, client())
+      setShutdownNotice(attempt.context, shutdown)
       const result = attempt.run(activity, args, headers, interceptors)
       if (stopped !== undefined) attempt.stop(stopped)
       return { result: await wire.encode(await result, context) }

@@ -1,7 +1,6 @@
 import { Client } from "@temporalio/client"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import * as TestClock from "effect/testing/TestClock"
 import { randomUUID } from "node:crypto"
@@ -11,16 +10,18 @@ import type { EmbeddedServerOptions } from "../../../layers/internal/embeddedSer
 import { codecPlugins, payloadSettings } from "../../../layers/internal/payloads/index.ts"
 import type { RunPlan } from "../../../layers/internal/worker/index.ts"
 import type { Defects } from "../defects.ts"
-import type { Backend } from "../environment.ts"
+import { type Backend, isTestClock } from "../environment.ts"
+import { Stalls } from "../stalls.ts"
 import { Wire } from "../wire.ts"
 import { activityMethods } from "./activityService.ts"
 import { activityWorker } from "./activityWorker.ts"
 import { connectionTo } from "./connection.ts"
-import { type Faults, noFaults } from "./faults.ts"
+import { CurrentSimulation } from "./faults.ts"
 import { Limits } from "./limits.ts"
 import type { Run } from "./run.ts"
 import { bundledWorker, importedWorker } from "./sandbox/index.ts"
 import { MemoryServer } from "./server.ts"
+import { type Mark, survey } from "./survey.ts"
 import { TaskQueues } from "./taskQueues.ts"
 import { Timeline } from "./timeline.ts"
 import { workflowMethods } from "./workflowService.ts"
@@ -36,17 +37,17 @@ export interface MemoryBackend extends Backend {
 /** How to make the in-memory server. */
 export interface MemoryOptions extends Pick<EmbeddedServerOptions, "searchAttributes"> {
   readonly workflows?: ReadonlyArray<object> | undefined
-  readonly faults?: Faults | undefined
-  readonly newId?: (() => string) | undefined
+  readonly patienceMillis: number
 }
 
 const address = "in-memory"
 
-const isTestClock = (clock: Clock.Clock): clock is TestClock.TestClock => Predicate.hasProperty(clock, "stateUnsafe")
+/** A simulation knows what its scenario is doing, so it has little reason to wait. */
+const simulatedPatienceMillis = 100
 
 /** Makes the in-memory server, on the test's TestClock if it has one. */
 export const startInMemory = Effect.fnUntraced(function*(
-  { faults = noFaults, newId = randomUUID, searchAttributes, workflows }: MemoryOptions,
+  { patienceMillis, searchAttributes, workflows }: MemoryOptions,
   defects: Defects
 ): Effect.fn.Return<MemoryBackend, never, Scope.Scope> {
   const current = yield* Clock.Clock
@@ -60,26 +61,57 @@ export const startInMemory = Effect.fnUntraced(function*(
   const payloadSizeLimit = settings.payloadSizeLimit ?? defaultPayloadLimit
   const fork = Effect.runForkWith(yield* Effect.context<never>())
   const warn: World["warn"] = (message, ids) => fork(Effect.annotateLogs(Effect.logWarning(message), ids))
+  const simulation = yield* CurrentSimulation
   const world: World = {
     timeline,
     wire: new Wire(dataConverter),
     limits: new Limits(externalStorage === undefined, searchAttributes, (message) => warn(message, {})),
-    faults,
+    faults: simulation,
     workflowQueues: new TaskQueues(),
     activityQueues: new TaskQueues(),
-    reportDefect: defects.report,
-    newId,
+    reportDefect: (run, cause) => {
+      const error = defects.report(run, cause)
+      simulation?.onAlarm(error)
+    },
+    newId: () => simulation?.newId() ?? randomUUID(),
     warn
   }
   const tasks = new Map<Run, WorkflowTasks>()
   const tasksOf = (run: Run): WorkflowTasks =>
     tasks.get(run) ?? tasks.set(run, new WorkflowTasks(server, run)).get(run)!
-  const server: MemoryServer = new MemoryServer(world, (run) => tasksOf(run).wake())
+  const server: MemoryServer = new MemoryServer(world, (run) => {
+    stalls.progress()
+    tasksOf(run).wake()
+  })
+  const awaited = new Set<Run>()
+  let mark: Mark = { time: timeline.now, steps: 0 }
+  const stalls: Stalls = new Stalls({
+    patienceMillis: simulation ? simulatedPatienceMillis : patienceMillis,
+    survey: () => survey(server, tasksOf, awaited, mark),
+    testIsBusy: simulation && (() => simulation.isBusy()),
+    warn: (message) => simulation ?? warn(message, {}),
+    fail: (error) => {
+      simulation?.onAlarm(error)
+      defects.killWaiting(error)
+    }
+  })
+  const noteWait = (what: string, run: Run): () => void => {
+    const stop = stalls.wait(what, run.start.workflowId)
+    awaited.add(run)
+    return () => {
+      awaited.delete(run)
+      stop()
+    }
+  }
+  simulation?.attach(timeline, stalls)
   const connection = connectionTo(
-    { ...workflowMethods(server, tasksOf), ...activityMethods(server) },
+    { ...workflowMethods(server, tasksOf, noteWait), ...activityMethods(server) },
     codecPlugins(dataConverter)
   )
-  yield* Effect.addFinalizer(() => Effect.sync(() => timeline.stop()))
+  yield* Effect.addFinalizer(() => Effect.sync(() => {
+    timeline.stop()
+    stalls.stop()
+  }))
 
   let client: Client | undefined
   const surroundings = {
@@ -125,6 +157,10 @@ export const startInMemory = Effect.fnUntraced(function*(
       payloadSizeLimit,
       connection,
       nativeConnection: Effect.fail(new ConnectionError({ address, message }))
+    },
+    onRequest: () => {
+      mark = { time: timeline.now, steps: timeline.steps }
+      stalls.progress()
     },
     clock: timeline.clock,
     runPlan,

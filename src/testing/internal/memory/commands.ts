@@ -53,6 +53,15 @@ export class Commands {
     })
   }
 
+  /** When the run's next timer fires. */
+  nextTimer(): number {
+    return Math.min(...Array.from(this.timers.values(), ({ at }) => at))
+  }
+
+  childIds(): Array<string> {
+    return Array.from(this.children.values(), ({ request }) => request.workflowId!)
+  }
+
   /** What the run waits for, one to a line. */
   describe(): Array<string> {
     return [
@@ -193,7 +202,7 @@ export class Commands {
     const seq = request.seq!
     if (!isLocal) {
       run.world.limits.activity(request)
-      const others = [...activities.values()].filter((other) => other.request.taskQueue)
+      const others = [...activities.values()].filter((other) => !other.isLocal)
       this.demandRoom("activities", others.length)
       demand(
         others.every((other) => other.request.activityId !== request.activityId),

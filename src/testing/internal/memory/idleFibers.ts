@@ -9,16 +9,26 @@ type AnyFiber = Fiber.Fiber<unknown, unknown>
 export class IdleFibers<Group extends object> implements Supervisor.Supervisor {
   private readonly groups = new WeakMap<Group, Map<AnyFiber, "idle" | "busy">>()
   private readonly groupOf: (fiber: AnyFiber) => Group | undefined
-  private readonly onRest: () => void
+  private readonly onChange: (isBusy: boolean) => void
+  private readonly queuesAreIdle: boolean
 
-  constructor(groupOf: (fiber: AnyFiber) => Group | undefined, onRest: () => void) {
+  constructor(
+    groupOf: (fiber: AnyFiber) => Group | undefined,
+    onChange: (isBusy: boolean) => void,
+    queuesAreIdle = false
+  ) {
+    this.queuesAreIdle = queuesAreIdle
     this.groupOf = groupOf
-    this.onRest = onRest
+    this.onChange = onChange
+  }
+
+  /** How many of a group's fibers run, or wait for something outside. */
+  busy(group: Group): number {
+    return [...this.groups.get(group)?.values() ?? []].filter((state) => state === "busy").length
   }
 
   isIdle(group: Group): boolean {
-    const states = [...this.groups.get(group)?.values() ?? []]
-    return states.length > 0 && !states.includes("busy")
+    return Boolean(this.groups.get(group)?.size) && this.busy(group) === 0
   }
 
   onStart(fiber: AnyFiber): void {
@@ -31,7 +41,10 @@ export class IdleFibers<Group extends object> implements Supervisor.Supervisor {
 
   onBlock(fiber: AnyFiber, on: unknown): void {
     // Streams from sockets and processes come through a Queue, and connections from a Pool.
-    this.note(fiber, on === undefined || Queue.isQueue(on) || Pool.isPool(on) ? "busy" : "idle")
+    this.note(
+      fiber,
+      on === undefined || (Queue.isQueue(on) && !this.queuesAreIdle) || Pool.isPool(on) ? "busy" : "idle"
+    )
   }
 
   onEnd(fiber: AnyFiber): void {
@@ -45,6 +58,6 @@ export class IdleFibers<Group extends object> implements Supervisor.Supervisor {
     this.groups.set(group, states)
     if (state === undefined) states.delete(fiber)
     else states.set(fiber, state)
-    if (state !== "busy") this.onRest()
+    this.onChange(state === "busy")
   }
 }

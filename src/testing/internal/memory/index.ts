@@ -1,4 +1,6 @@
 // The in-memory server, which hands tasks to the SDK's own sandbox.
 
-export { type MemoryBackend, type MemoryOptions, startInMemory } from "./backend.ts"
-export type { FaultKind, Faults } from "./faults.ts"
+export { startInMemory } from "./backend.ts"
+export { CurrentSimulation, type FaultKind, type Sequel, type Simulation } from "./faults.ts"
+export { IdleFibers } from "./idleFibers.ts"
+export type { Timeline } from "./timeline.ts"

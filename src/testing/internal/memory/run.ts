@@ -107,7 +107,7 @@ export class Run {
 
   /** Adds to a simulation's story. */
   tell(line: string, isFault?: boolean): void {
-    this.world.faults.tell(this.start.workflowId, line, isFault)
+    this.world.faults?.tell(this.start.workflowId, line, isFault)
   }
 
   /** Starts a timer that ends with the run, and gives the function that cancels it. */
@@ -164,7 +164,6 @@ export class Run {
 
   /** Ends a run that would stall on a server, and tells the test why. */
   defect(error: unknown): void {
-    if (this.ending !== undefined) return
     this.terminate(terminationReason)
     this.world.reportDefect({ ...this.execution, workflowType: this.start.workflowType }, error)
   }

@@ -26,6 +26,8 @@ export class Timeline {
   readonly holds: Set<() => boolean> = new Set()
   /** Each is called after every job. */
   readonly listeners: Set<() => void> = new Set()
+  /** Counts timers and workflow tasks. */
+  steps = 0
 
   private readonly inner: TestClock
   /** By time, and then by age. */
@@ -86,6 +88,16 @@ export class Timeline {
     return this.pursue({ until: Infinity, reached: () => {} })
   }
 
+  /** Whether anything will happen by itself, leaving aside so many timers and attempts that lead nowhere. */
+  isUnderWay(timers: number, attempts: number): boolean {
+    const sleeps = this.inner.stateUnsafe().sleeps.length
+    const working = [...this.holds].filter((holds) => holds()).length
+    if (this.goals.size === 0) return working > attempts
+    // Each such attempt either works or sleeps.
+    return this.timers.length > timers || working + sleeps > attempts ||
+      [...this.goals].some(({ until }) => until < Infinity)
+  }
+
   /** Says that something has happened, so that whatever was idle may no longer be. */
   changed(): void {
     this.changes++
@@ -126,7 +138,7 @@ export class Timeline {
         goal.reached()
       }
       if (reached.length > 0) continue
-      if (this.nextStop === Infinity) await this.change(longestTimeout)
+      if (this.nextStop === Infinity) await this.change()
       else await this.step(Math.max(this.nextStop, this.now))
       if (this.goals.size === 0) break
     }
@@ -135,6 +147,7 @@ export class Timeline {
   }
 
   private async step(time: number): Promise<void> {
+    this.steps++
     await Effect.runPromise(this.inner.setTime(time))
     // One at a time, so that what one timer does can still cancel the next.
     await this.job(() => this.fireFirst(time))
@@ -152,15 +165,15 @@ export class Timeline {
       await tick()
       if (seen !== this.changes) continue
       const left = since + Math.max(this.nextStop - this.now, leastPatience) - performance.now()
-      if (this.jobs > 0) await this.change(longestTimeout)
+      if (this.jobs > 0) await this.change()
       else if (left > 0 && [...this.holds].some((holds) => holds())) await this.change(Math.min(left, longestTimeout))
       else return
     }
   }
 
-  private change(atMost: number): Promise<void> {
+  private change(atMost?: number): Promise<void> {
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, atMost)
+      const timer = atMost === undefined ? undefined : setTimeout(resolve, atMost)
       this.wake = () => {
         clearTimeout(timer)
         resolve()

@@ -41,12 +41,27 @@ const startOf = (request: StartRequest): Start => ({
 const statusOf = ({ ending }: Run): temporal.api.enums.v1.WorkflowExecutionStatus =>
   enums.WorkflowExecutionStatus[`WORKFLOW_EXECUTION_STATUS_${ending?.status ?? "RUNNING"}`]
 
+const idsOf = ({ execution, first }: Run): object => ({
+  runId: execution.runId,
+  firstExecutionRunId: first.execution.runId
+})
+
 const waitsForEnd = ({ waitPolicy }: UpdateRequest): boolean =>
   waitPolicy?.lifecycleStage === Stage.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_COMPLETED
 
 /** The requests about workflows that the SDK's client sends, answered in memory. */
-export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => WorkflowTasks): object => {
-  const { limits, timeline, workflowQueues } = server.world
+export const workflowMethods = (
+  server: MemoryServer,
+  tasksOf: (run: Run) => WorkflowTasks,
+  noteWait: (what: string, run: Run) => () => void
+): object => {
+  const { faults, limits, timeline, workflowQueues } = server.world
+
+  const waitFor = async <A>(what: string, run: Run, skip: boolean, read: () => A | undefined): Promise<A> => {
+    const ready = read()
+    // What a simulation delays, it delays by a timer.
+    return ready !== undefined ? ready : poll(timeline, skip || faults !== undefined, read).finally(noteWait(what, run))
+  }
 
   const find = (execution: Execution): Run => {
     const run = server.find(execution)
@@ -115,8 +130,9 @@ export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => Wor
   }
 
   const updateResponse = async ([run, update]: readonly [Run, Update], toEnd: boolean): Promise<object> => {
-    const { outcome } = await poll(
-      timeline,
+    const { outcome } = await waitFor(
+      `the update "${update.name}"`,
+      run,
       toEnd,
       () => update.outcome || (update.accepted && !toEnd) ? update : undefined
     )
@@ -131,8 +147,7 @@ export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => Wor
 
   return {
     getSystemInfo: async () => ({}),
-    startWorkflowExecution: (request: StartRequest) =>
-      serve(timeline, () => ({ runId: start(request).execution.runId })),
+    startWorkflowExecution: (request: StartRequest) => serve(timeline, () => idsOf(start(request))),
     signalWithStartWorkflowExecution: (
       request: temporal.api.workflowservice.v1.ISignalWithStartWorkflowExecutionRequest
     ) =>
@@ -140,7 +155,7 @@ export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => Wor
         const signal = letter("signal", request.signalName, request.signalInput, request.header)
         const run = start(request, "USE_EXISTING")
         run.signal(signal)
-        return { runId: run.execution.runId }
+        return idsOf(run)
       }),
     signalWorkflowExecution: (request: temporal.api.workflowservice.v1.ISignalWorkflowExecutionRequest) =>
       serve(timeline, () => {
@@ -161,10 +176,14 @@ export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => Wor
         return { queryRejected: { status: statusOf(run) } }
       }
       const tasks = tasksOf(run)
-      const worker = await poll(
-        timeline,
+      const worker = await waitFor(
+        `the query "${query.name}"`,
+        run,
         false,
-        () => tasks.begun ? workflowQueues.workerFor(run.start.taskQueue) : run.ending && null
+        () =>
+          tasks.begun && (!tasks.scheduled || run.ending)
+            ? workflowQueues.workerFor(run.start.taskQueue)
+            : run.ending && null
       )
       if (worker === null) throw grpcError("INVALID_ARGUMENT", "The workflow closed before its first task")
       const { failed, succeeded } = await timeline.job(() => tasks.query(worker, query)).catch((error) => {
@@ -187,7 +206,7 @@ export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => Wor
         return sendUpdate(isKnown ? latest! : start(operations![0]!.startWorkflow!), request)
       })
       const updateWorkflow = await updateResponse(sent, waitsForEnd(request))
-      return { responses: [{ startWorkflow: { runId: sent[0].execution.runId } }, { updateWorkflow }] }
+      return { responses: [{ startWorkflow: idsOf(sent[0]) }, { updateWorkflow }] }
     },
     pollWorkflowExecutionUpdate: async (
       { updateRef }: temporal.api.workflowservice.v1.IPollWorkflowExecutionUpdateRequest
@@ -200,13 +219,15 @@ export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => Wor
     getWorkflowExecutionHistory: async (
       request: temporal.api.workflowservice.v1.IGetWorkflowExecutionHistoryRequest
     ) => {
-      if (!request.waitNewEvent) throw unsupported("histories")
+      const wantsClose =
+        request.historyEventFilterType === enums.HistoryEventFilterType.HISTORY_EVENT_FILTER_TYPE_CLOSE_EVENT
+      if (!wantsClose && !request.waitNewEvent) throw unsupported("histories")
       const run = await timeline.job(() => find(request.execution))
-      if (request.historyEventFilterType !== enums.HistoryEventFilterType.HISTORY_EVENT_FILTER_TYPE_CLOSE_EVENT) {
-        return poll(timeline, true, () => outlinePage(run, request.nextPageToken))
+      if (!wantsClose) {
+        return waitFor("the progress", run, true, () => outlinePage(run, request.nextPageToken))
       }
-      await poll(timeline, true, () => run.ending)
-      return { history: { events: [closeEvent(run)] } }
+      if (request.waitNewEvent) await waitFor("the result", run, true, () => run.ending)
+      return { history: { events: run.ending ? [closeEvent(run)] : [] } }
     },
     requestCancelWorkflowExecution: (request: temporal.api.workflowservice.v1.IRequestCancelWorkflowExecutionRequest) =>
       serve(timeline, () => {
@@ -239,7 +260,8 @@ export const workflowMethods = (server: MemoryServer, tasksOf: (run: Run) => Wor
             searchAttributes: { indexedFields: run.searchAttributes },
             parentExecution: run.origin.parent?.execution,
             firstRunId: run.first.execution.runId
-          }
+          },
+          workflowExtendedInfo: { cancelRequested: run.cancelRequested }
         })
       })
   }

@@ -2,6 +2,7 @@ import { msToTs } from "@temporalio/common/lib/time"
 import proto from "@temporalio/proto"
 import { waitsForWorker } from "../../../layers/internal/connection/index.ts"
 import { closes, Commands } from "./commands.ts"
+import type { FaultKind } from "./faults.ts"
 import { demand, serverLimits, sizeOf } from "./limits.ts"
 import type { Command, Job, Letter } from "./model.ts"
 import type { Run } from "./run.ts"
@@ -11,6 +12,13 @@ import type { MemoryServer } from "./server.ts"
 /** The order in which the SDK's core hands over one task's jobs. A server sends updates after the task's events. */
 const rank = (job: Job): number =>
   job.initializeWorkflow ? 0 : job.signalWorkflow ? 1 : job.doUpdate ? 2 : job.resolveActivity?.isLocal ? 4 : 3
+
+/** How long a simulation lets a task wait: the time that a worker has for one. */
+const longestDelay = 10_000
+
+const nameOf = (job: Job): string =>
+  job.signalWorkflow?.signalName ?? job.doUpdate?.name ??
+    (job.fireTimer ? "a timer" : job.cancelWorkflow ? "a cancellation" : "a result")
 
 const rootOf = (run: Run): Run => run.origin.parent === undefined ? run : rootOf(run.origin.parent)
 
@@ -48,7 +56,9 @@ export class WorkflowTasks {
   readonly commands: Commands
   private readonly run: Run
   private readonly instance: Instance
-  private scheduled = false
+  /** Whether a task is on its way. */
+  scheduled = false
+  private suggestsEarly = false
   /** The latest task. A local activity's result continues it, unless something else has happened since. */
   private task: { readonly moment: Moment; bytes: number; end: number } | undefined
 
@@ -70,7 +80,18 @@ export class WorkflowTasks {
     const { run, run: { start: { taskQueue }, world } } = this
     if (this.scheduled || !run.due) return
     this.scheduled = true
-    const take = (): void => void world.timeline.job(() => this.perform())
+    const take = (): void => {
+      const perform = (): void => void world.timeline.job(() => this.perform())
+      const delay = this.strikes("messagesDelayed")
+      if (delay === undefined) return perform()
+      // It waits for all else that is under way, and sometimes for a timer that is about to fire as well.
+      const untilTimer = this.commands.nextTimer() - world.timeline.now
+      const sequel = world.faults!.tell(run.start.workflowId, "a workflow task was delayed", true)
+      run.after(delay < 0.5 && untilTimer <= longestDelay ? untilTimer : 0, () => {
+        if (run.inbox.length > 1) sequel(`, and took in ${run.inbox.map(nameOf).join(", ")} at once`)
+        perform()
+      })
+    }
     if (!world.workflowQueues.offer(taskQueue, take)) run.warn(waitsForWorker(taskQueue))
   }
 
@@ -79,6 +100,10 @@ export class WorkflowTasks {
     worker: WorkflowWorker,
     { headers, input, name }: Letter
   ): Promise<NonNullable<Command["respondToQuery"]>> {
+    await this.mayEvict(worker).then(() => this.instance.load(worker)).catch((error) => {
+      this.run.defect(error)
+      throw error
+    })
     this.run.tell(`the query ${name} was asked`)
     const job = { queryWorkflow: { queryId: "query", queryType: name, arguments: input, headers } }
     const { commands, plain } = await this.instance.query(worker, job)
@@ -91,14 +116,38 @@ export class WorkflowTasks {
   private async perform(): Promise<void> {
     const { run } = this
     const worker = run.world.workflowQueues.workerFor(run.start.taskQueue)
+    if (run.ending !== undefined || worker === undefined) {
+      this.scheduled = false
+      return run.ending === undefined ? this.wake() : undefined
+    }
+    const cancellation = run.origin.parent || run.cancelRequested ? undefined : this.strikes("cancellation")
+    const cancel = (): void => {
+      if (run.last.ending === undefined) run.tell("the run was cancelled", true)
+      run.last.cancel()
+    }
+    if (cancellation !== undefined && cancellation < 0.5) cancel()
     this.scheduled = false
-    if (run.ending !== undefined) return
-    if (worker === undefined) return this.wake()
+    run.world.timeline.steps++
     try {
+      await this.mayEvict(worker)
       await this.work(worker)
+      // A query of a run that has closed replays all of it.
+      if (run.ending !== undefined) await this.mayEvict(worker)
     } catch (error) {
       run.defect(error)
     }
+    if (cancellation !== undefined && cancellation >= 0.5) void run.world.timeline.job(cancel)
+  }
+
+  private strikes(kind: FaultKind): number | undefined {
+    return this.run.world.faults?.strikes(kind, this.run.start.workflowType)
+  }
+
+  private async mayEvict(worker: WorkflowWorker): Promise<void> {
+    if (!this.begun || this.strikes("eviction") === undefined) return
+    this.run.tell("the run was evicted and replayed", true)
+    await this.instance.evict()
+    await this.instance.load(worker)
   }
 
   private async work(worker: WorkflowWorker): Promise<void> {
@@ -166,11 +215,16 @@ export class WorkflowTasks {
     run.record(2)
     const { historyLength, historySize } = run
     run.record(1)
+    if (!this.suggestsEarly && this.strikes("earlyRollOver") !== undefined) {
+      this.suggestsEarly = true
+      run.tell("the server suggested continuing as new", true)
+    }
     const Reason = proto.temporal.api.enums.v1.SuggestContinueAsNewReason
     const updates = run.updates.size < 1000 ? 0 : [...run.updates.values()].filter(({ accepted }) => accepted).length
     const reasons = [
       historySize >= serverLimits.suggestAtBytes && Reason.SUGGEST_CONTINUE_AS_NEW_REASON_HISTORY_SIZE_TOO_LARGE,
-      historyLength >= serverLimits.suggestAtEvents && Reason.SUGGEST_CONTINUE_AS_NEW_REASON_TOO_MANY_HISTORY_EVENTS,
+      (historyLength >= serverLimits.suggestAtEvents || this.suggestsEarly) &&
+      Reason.SUGGEST_CONTINUE_AS_NEW_REASON_TOO_MANY_HISTORY_EVENTS,
       updates >= serverLimits.updates * 0.9 && Reason.SUGGEST_CONTINUE_AS_NEW_REASON_TOO_MANY_UPDATES
     ].filter((reason) => reason !== false)
     return { moment: { time: now, historyLength, historySize, reasons }, bytes: 0, end: 0 }

@@ -1,4 +1,4 @@
-import type { Defects } from "../defects.ts"
+import type { RunName } from "../defects.ts"
 import type { Wire } from "../wire.ts"
 import type { ActivityWorker } from "./activityWorker.ts"
 import type { Faults } from "./faults.ts"
@@ -12,10 +12,10 @@ export interface World {
   readonly timeline: Timeline
   readonly wire: Wire
   readonly limits: Limits
-  readonly faults: Faults
+  readonly faults: Faults | undefined
   readonly workflowQueues: TaskQueues<WorkflowWorker>
   readonly activityQueues: TaskQueues<ActivityWorker>
-  readonly reportDefect: Defects["report"]
+  reportDefect(run: RunName, cause: unknown): void
   /** A new UUID. A simulation's come from its seed. */
   newId(): string
   warn(message: string, annotations: Record<string, unknown>): void

@@ -1,12 +1,34 @@
 import { parseWorkflowCode } from "@temporalio/worker/internal"
 import type { Workflow, WorkflowCreateOptions } from "@temporalio/worker/lib/workflow/interface"
 import { ReusableVMWorkflowCreator } from "@temporalio/worker/lib/workflow/reusable-vm"
+import { toDeadlockErrorIfVmTimeout } from "@temporalio/worker/lib/workflow/vm-shared"
 import { url as inspectorUrl } from "node:inspector"
 import { SourceMap } from "node:module"
-import { type Context, runInContext, Script } from "node:vm"
+import { type Context, createContext, runInContext, Script } from "node:vm"
 
 /** As in a worker: code that does not yield for so long fails its task. */
 const deadlockMillis = 5000
+
+/** The SDK hands this to `runInContext`, which starts a thread for each call that has one. */
+const noTimeout = undefined as unknown as number
+
+const watchdog = { context: createContext({ call: undefined }), script: new Script("call()") }
+
+/** Gives a run one timeout for each activation, where the SDK has one for each of its several calls. */
+const watched = (workflow: Workflow): Workflow => {
+  const activate = workflow.activate.bind(workflow)
+  // A breakpoint is no deadlock.
+  if (inspectorUrl() !== undefined) return workflow
+  workflow.activate = async (activation) => {
+    watchdog.context.call = () => activate(activation)
+    try {
+      return watchdog.script.runInContext(watchdog.context, { timeout: deadlockMillis })
+    } catch (error) {
+      throw new Error(Object(toDeadlockErrorIfVmTimeout(error, deadlockMillis)).message)
+    }
+  }
+  return workflow
+}
 
 /** Formats the sandbox's stacks with the user's files, and without the frames of whoever called into it. */
 const stacksFor = ({ filename, sourceMap }: ReturnType<typeof parseWorkflowCode>) => {
@@ -43,13 +65,12 @@ export const bundledSandbox = (code: string): Sandbox => {
     }
   }
   const script = new Script(bundle.code, { filename: bundle.filename })
-  const timeout = inspectorUrl() === undefined ? deadlockMillis : 2 ** 31 - 1
   const flag = "unhandledRejectionHandlerHasBeenSet"
   const before: unknown = Reflect.get(ReusableVMWorkflowCreator, flag)
   Reflect.set(ReusableVMWorkflowCreator, flag, true)
   try {
-    const creator = new Creator(script, bundle, timeout, new Set())
-    return { create: (options) => creator.createWorkflow(options), destroy: () => creator.destroy() }
+    const creator = new Creator(script, bundle, noTimeout, new Set())
+    return { create: (options) => creator.createWorkflow(options).then(watched), destroy: () => creator.destroy() }
   } finally {
     Reflect.set(ReusableVMWorkflowCreator, flag, before)
   }

@@ -1,0 +1,105 @@
+import { Cause, Clock, Effect, Exit, Fiber, Layer, Logger, ManagedRuntime } from "effect"
+import { TestClock } from "effect/testing"
+import { setTimeout } from "node:timers/promises"
+import { afterAll, describe, expect, it } from "vitest"
+import { ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+import { type TestServices, WorkflowStalledError, ZTestWorkflowEnvironment as Environment } from "ztemporal/testing"
+import { Temporal, unique } from "../support/server.ts"
+import { Scene, Tools } from "./scenarios/contracts.ts"
+import { tools } from "./scenarios/support.ts"
+
+const patience = "400 millis"
+
+const environments = {
+  "in memory": Environment.layerInMemory({ patience }),
+  "time-skipping server": Environment.layerWith({ patience }),
+  "dev server": Layer.provide(Environment.layerExisting({ patience }), Temporal)
+}
+
+const Napping = Tools.toLayer({
+  ...tools,
+  add: (millis) =>
+    Effect.flatMap(
+      Clock.currentTimeMillis,
+      (start) => Effect.map(Effect.andThen(Effect.sleep(millis), Clock.currentTimeMillis), (end) => end - start)
+    )
+})
+
+describe.each(Object.entries(environments))("%s", (where, environment) => {
+  const taskQueue = unique("stalls")
+  // The TestClock is the one that `it.effect` provides.
+  const runtime = ManagedRuntime.make(
+    ZWorkerFactory.newWorker(taskQueue).pipe(
+      ZWorker.addWorkflows(new URL("./stalls/workflows.ts", import.meta.url)),
+      ZWorker.addActivityImplementationLayer(Napping),
+      ZWorker.toLayer,
+      Layer.provideMerge(environment),
+      Layer.provideMerge(Layer.merge(Logger.layer([]), TestClock.layer()))
+    )
+  )
+  afterAll(() => runtime.dispose())
+
+  const withScene = <A>(
+    body: (stub: ZWorkflowStub<typeof Scene.methods>) => Effect.Effect<A, unknown, TestServices>,
+    queue = taskQueue
+  ) =>
+    runtime.runPromise(ZWorkflowClient.use((client) => {
+      const stub = client.newWorkflowStub(Scene, { taskQueue: queue, workflowId: unique("run") })
+      return Effect.ensuring(body(stub), Effect.ignore(ZWorkflowStub.terminate(stub)))
+    }))
+
+  const stall = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
+    Effect.map(Effect.exit(effect), (exit) => {
+      const error = Exit.isFailure(exit) ? Cause.squash(exit.cause) : exit
+      expect(error).toBeInstanceOf(WorkflowStalledError)
+      return (error as WorkflowStalledError).message
+    })
+
+  it("names a queue that nobody polls", async () => {
+    expect(await withScene((stub) => stall(stub.play("wait")), "nobody")).toContain(
+      `no worker has workflows for "nobody"`
+    )
+  })
+
+  it.each([
+    [
+      "wait",
+      /^The test waits for the result of "run-\w+", which cannot come.\n.*It waits for a message or a condition/
+    ],
+    ["afterWork", /It waits for a message or a condition/],
+    ["child", /waits for its child "(.*)"\n {2}"\1" \(Scene\): It waits for a message/],
+    ["elsewhere", /"add" waits, since no worker has activities for "nobody"/],
+    ["unregistered", /"missing" is not registered on the worker for "stalls-/],
+    ["crash", /"crash" has failed all of its \d+ attempts.*crashed/]
+  ])("names the cause of the scene %s", async (scene, cause) => {
+    expect(await withScene((stub) => stall(stub.play(scene)))).toMatch(cause)
+  })
+
+  it("names an update that cannot end", async () => {
+    const message = await withScene((stub) =>
+      Effect.andThen(ZWorkflowStub.start(stub.play("wait")), stall(stub.explode()))
+    )
+    expect(message).toMatch(/^The test waits for (an|the) update/)
+  })
+
+  it("bears with a test that signals later, and with an activity that takes longer than its patience", () =>
+    withScene(Effect.fnUntraced(function*(stub) {
+      yield* ZWorkflowStub.start(stub.play("napThenWait"))
+      const result = yield* Effect.forkChild(ZWorkflowStub.result(stub))
+      yield* Effect.promise(() => setTimeout(1500))
+      yield* stub.go()
+      expect(yield* Fiber.join(result)).toBeGreaterThanOrEqual(700)
+    })))
+
+  if (where !== "in memory") return
+
+  it("bears with an activity that succeeds at last", async () => {
+    expect(await withScene((stub) => stub.play("atLast"))).toBe(300)
+  })
+
+  it("names a loop that nothing ends", async () => {
+    expect(await withScene((stub) => stall(stub.play("loop")))).toMatch(
+      /has not come in \d+ timers and tasks, and \d+ days/
+    )
+  })
+})
