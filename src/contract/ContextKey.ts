@@ -3,6 +3,7 @@ import * as Option from "effect/Option"
 import * as Result from "effect/Result"
 import { decode } from "./internal/codec.ts"
 import { type ContextKey, ContextValues } from "./internal/headers.ts"
+import { OnMisfit } from "./internal/misfit.ts"
 import type { PayloadSchema } from "./Method.ts"
 
 export type { ContextKey } from "./internal/headers.ts"
@@ -16,7 +17,10 @@ export const contextKey = <A>(name: string, schema: PayloadSchema<A>): ContextKe
     if (values === undefined || !Object.hasOwn(values, name)) return Effect.succeedNone
     return Result.match(decode(schema, values[name]), {
       onSuccess: Effect.succeedSome,
-      onFailure: (problem) => Effect.as(Effect.logWarning(`Invalid context value "${name}": ${problem}`), Option.none())
+      onFailure: (problem) => {
+        fiber.getRef(OnMisfit)({ kind: "context value", name, problem })
+        return Effect.as(Effect.logWarning(`Invalid context value "${name}": ${problem}`), Option.none())
+      }
     })
   })
 })

@@ -19,6 +19,8 @@ import {
   type CodecServerOptions,
   compression,
   currentDataConverter,
+  discarding,
+  type DiscardOptions,
   encryption,
   keyValueDriver,
   loadCodecServer,
@@ -26,7 +28,7 @@ import {
   stages
 } from "./internal/payloads/index.ts"
 
-export type { CodecServerOptions } from "./internal/payloads/index.ts"
+export type { CodecServerOptions, DiscardOptions } from "./internal/payloads/index.ts"
 
 /** A size from which a stage takes a payload on. */
 export interface ThresholdOptions {
@@ -140,6 +142,20 @@ export const layerConverter = (
     if (file === undefined) return { converter, path: "(ZPayloadCodec.layerConverter was given no file)" }
     return { converter, path: String(file).startsWith("file:") ? fileURLToPath(String(file)) : resolve(String(file)) }
   })
+
+/**
+ * Gives up on payloads that nobody will ever read, each of which stalls its run: a signal is then dropped, and other
+ * input refused. Keep the Layer for as long as such a run is open, if it names a key.
+ *
+ * @example
+ * ```ts
+ * import { ZPayloadCodec } from "ztemporal"
+ *
+ * export const Discard = ZPayloadCodec.layerDiscard({ encodings: ["text/yaml"], workflowIds: ["order-7"] })
+ * ```
+ */
+export const layerDiscard = (options: DiscardOptions): Layer.Layer<never> =>
+  Layer.sync(stages.discard, () => discarding(options))
 
 /** The provided codecs as the SDK's `DataConverter`, for a plain SDK client or worker. */
 export const dataConverter: Effect.Effect<DataConverter> = currentDataConverter

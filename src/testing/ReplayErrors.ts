@@ -15,7 +15,10 @@ export class ReplayError extends Schema.TaggedError<ReplayError>()("ReplayError"
   workflowType: Schema.String,
   /** The history's file, if it came from one. */
   file: Schema.optional(Schema.String),
-  /** `Nondeterminism`: the code issues other commands than the history holds. `TaskFailed`: it has a defect. */
+  /**
+   * `Nondeterminism`: the code issues other commands than the history holds. `TaskFailed`: it has a defect,
+   * or cannot read a payload that the run accepted.
+   */
   reason: Schema.Literals(["Nondeterminism", "TaskFailed"]),
   eventId: Schema.Number,
   /** As the UI names it, such as `ActivityTaskScheduled`. */

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import type { ZHistoryEvent } from "../client/internal/listing.ts"
 import type { ZWorkflowExecutionHistory } from "../client/ZWorkflowClient.ts"
 import { messageChain } from "../contract/internal/failures.ts"
 import { codecPlugins, payloadSettings } from "../layers/internal/payloads/index.ts"
@@ -7,7 +8,7 @@ import { changedCodeRemedy } from "../layers/internal/telemetry/index.ts"
 import { readBundle, workflowSide } from "../layers/internal/worker/index.ts"
 import type { BundleError } from "../layers/WorkerErrors.ts"
 import { build, type BundleOptions } from "../layers/ZWorkflowBundle.ts"
-import { eventAtFault, problemOf } from "./internal/diagnosis.ts"
+import { eventAtFault, eventOfInput, problemOf } from "./internal/diagnosis.ts"
 import { checked, idOf, typeOf } from "./internal/historyJson.ts"
 import { type Replay, replayWorker } from "./internal/replayWorker.ts"
 import { HistoryError, ReplayError } from "./ReplayErrors.ts"
@@ -38,6 +39,8 @@ export interface ZReplayResults {
   /** One error for each run that would break. */
   readonly allErrors: ReadonlyArray<ReplayError>
   readonly hadAnyError: boolean
+  /** Payloads that the code cannot read, in histories that do not show whether the run once did. Absent if none. */
+  readonly warnings?: ReadonlyArray<string> | undefined
 }
 
 const codeOf = (workflows: Workflows, options: ReplayOptions): Effect.Effect<string, BundleError> => {
@@ -51,10 +54,18 @@ const load = (source: HistorySource): Stream.Stream<LoadedHistory, HistoryError>
     ? readHistories(source)
     : Stream.succeed("history" in source ? source : { history: source })
 
+/** What one history's replay found. */
+interface Found {
+  readonly error?: ReplayError
+  readonly warnings: ReadonlyArray<string>
+}
+
+/** `said` fills with what the code warns of while `replay` runs. */
 const replayOne = Effect.fnUntraced(function*(
   replay: Replay,
+  said: Array<string>,
   loaded: LoadedHistory
-): Effect.fn.Return<ReplayError | undefined, HistoryError | BundleError> {
+): Effect.fn.Return<Found, HistoryError | BundleError> {
   const { file } = loaded
   const source = file ?? loaded.workflowId ?? "The value"
   const events = yield* Effect.try({
@@ -67,30 +78,38 @@ const replayOne = Effect.fnUntraced(function*(
       })
   })
   // No code has run for it yet, so none can disagree with it.
-  if (!events.some((event) => event.workflowTaskCompletedEventAttributes)) return undefined
+  if (!events.some((event) => event.workflowTaskCompletedEventAttributes)) return { warnings: [] }
   const start = events[0]!.workflowExecutionStartedEventAttributes!
   const workflowId = loaded.workflowId ?? (start.workflowId || "unknown")
+  const [runId, workflowType] = [loaded.runId ?? start.originalExecutionRunId ?? "", start.workflowType?.name ?? ""]
+  const which = `${workflowType} "${workflowId}" (${file ?? `run ${runId}`})`
+  const at = (event: ZHistoryEvent): string => `at event ${idOf(event)}, ${typeOf(event)}`
+  said.length = 0
   const cause = yield* replay(workflowId, events)
-  if (cause === undefined) return undefined
+  const warnings = [...new Set(said)].map((warning) => {
+    const event = eventOfInput(events, warning)
+    return `${which} may break${event ? ` ${at(event)}` : ""}: ${warning}`
+  })
+  if (cause === undefined) return { warnings }
 
   const problem = problemOf(cause)
+  // Only the history's end shows that the input was refused in its day too.
+  const ending = events.at(-1)?.workflowExecutionFailedEventAttributes?.failure?.applicationFailureInfo?.type
+  if (ending === "InvalidInput" && eventOfInput(events, problem) === events[0]) return { warnings }
   const event = yield* eventAtFault(events, problem, (part) => replay(workflowId, part))
-  const run = {
-    workflowId,
-    runId: loaded.runId ?? start.originalExecutionRunId ?? "",
-    workflowType: start.workflowType?.name ?? "",
-    eventId: idOf(event),
-    eventType: typeOf(event)
-  }
   const changed = cause.name === "DeterminismViolationError"
-  return new ReplayError({
-    ...run,
+  const error = new ReplayError({
+    workflowId,
+    runId,
+    workflowType,
+    eventId: idOf(event),
+    eventType: typeOf(event),
     file,
     reason: changed ? "Nondeterminism" : "TaskFailed",
-    message: `${run.workflowType} "${workflowId}" (${file ?? `run ${run.runId}`}) breaks at event ${run.eventId}, ` +
-      `${run.eventType}: ${problem}${changed ? `. ${changedCodeRemedy}` : ""}`,
+    message: `${which} breaks ${at(event)}: ${problem}${changed ? `. ${changedCodeRemedy}` : ""}`,
     cause
   })
+  return { error, warnings }
 })
 
 /** Replays histories against workflow code, with no server, and gives every run that the code would break. */
@@ -102,8 +121,14 @@ export const replayWorkflowExecutions = <E = never, R = never>(
   Effect.scoped(Effect.gen(function*() {
     const code = yield* codeOf(workflows, options)
     const settings = yield* payloadSettings()
+    // An encoded failure would hide why a run breaks, and a replay stores none.
+    const { failureConverterPath: _, ...dataConverter } = settings.dataConverter
+    const { sinks, workflowBundle } = workflowSide(code, { ...settings, dataConverter }, yield* Effect.context())
+    const said: Array<string> = []
+    const warn = { callDuringReplay: true, fn: (_: unknown, message: string) => void said.push(message) }
     const replay = yield* replayWorker({
-      ...workflowSide(code, settings, yield* Effect.context()),
+      workflowBundle,
+      sinks: { ztemporal: { ...sinks.ztemporal, warn } },
       dataConverter: settings.dataConverter,
       plugins: codecPlugins(settings.dataConverter)
     })
@@ -112,20 +137,22 @@ export const replayWorkflowExecutions = <E = never, R = never>(
       ? histories as Stream.Stream<HistorySource, E, R>
       : Stream.fromIterable([histories].flat() as Array<HistorySource>)
     const allErrors: Array<ReplayError> = []
+    const warnings: Array<string> = []
     let replayed = 0
     yield* Stream.runForEachWhile(
       Stream.flatMap(sources, load),
       (loaded) =>
-        Effect.map(replayOne(replay, loaded), (error) => {
+        Effect.map(replayOne(replay, said, loaded), ({ error, ...found }) => {
+          warnings.push(...found.warnings)
           replayed++
           if (error !== undefined) allErrors.push(error)
           return error === undefined || options.failFast !== true
         })
     )
-    return { replayed, allErrors, hadAnyError: allErrors.length > 0 }
+    return { replayed, allErrors, hadAnyError: allErrors.length > 0, ...warnings.length > 0 && { warnings } }
   }))
 
-/** Replays a history, or a folder of them, and fails with the first run that the code would break. */
+/** Replays a history, or a folder of them, and fails with the first run that the code would break. Warnings are logged. */
 export const replayWorkflowExecution = (
   workflows: Workflows,
   history: HistorySource,
@@ -133,14 +160,19 @@ export const replayWorkflowExecution = (
 ): Effect.Effect<void, ReplayError | HistoryError | BundleError> =>
   Effect.flatMap(
     replayWorkflowExecutions(workflows, history, { ...options, failFast: true }),
-    ({ allErrors: [error] }) => error === undefined ? Effect.void : Effect.fail(error)
+    ({ allErrors: [error], warnings = [] }) =>
+      error === undefined ? Effect.forEach(warnings, (text) => Effect.logWarning(text), { discard: true }) : error
   )
 
-/** The results as text: each run that would break, and then the count. */
-export const report = ({ allErrors, replayed }: ZReplayResults): string =>
-  [
+const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`
+
+/** The results as text: each run that would break, each warning, and then the count. */
+export const report = ({ allErrors, replayed, warnings = [] }: ZReplayResults): string => {
+  if (replayed === 0) return "Nothing was checked: there was no run to replay."
+  const doubts = warnings.length === 0 ? "" : ` for certain, with ${counted(warnings.length, "warning")} to read`
+  return [
     ...allErrors.map((error) => error.message),
-    replayed === 0
-      ? "Nothing was checked: there was no run to replay."
-      : `Replayed ${replayed} ${replayed === 1 ? "run" : "runs"}: ${allErrors.length || "none"} would break.`
+    ...warnings,
+    `Replayed ${counted(replayed, "run")}: ${allErrors.length || "none"} would break${doubts}.`
   ].join("\n")
+}

@@ -19,7 +19,6 @@ const unreadable: Array<[string, Array<unknown>, RegExp]> = [
   ["JSON that is cut short", [raw("json/plain", `{"label":`)], /cannot be read.*JSON/],
   ["bytes that are not text", [raw("json/plain", new Uint8Array([0xff, 0xfe, 0x80]))], /cannot be read/],
   ["no bytes", [raw("json/plain", "")], /cannot be read/],
-  ["an unknown encoding", [raw("text/yaml", "label: abc")], /cannot be read.*text\/yaml/],
   ["no encoding", [raw(undefined, `{"label":"abc"}`)], /names no encoding/],
   ["257 levels", [raw("json/plain", nested(257))], /limit is 256 levels/],
   ["50,000 levels", [raw("json/plain", nested(50_000))], /limit is 256 levels/]
@@ -176,6 +175,17 @@ it("fails only the task for an encrypted payload, which a worker with the codec 
   await run.signal("put", raw("binary/encrypted", "secret"))
   expect((await taskFailure(run)).message).toMatch(/binary\/encrypted.*ZPayloadCodec/)
   await run.terminate()
+})
+
+it("retries an activity, and refuses a query or an update, for an encoding that another worker may know", async () => {
+  const [args, id] = [[raw("text/yaml", "label: abc")], unique("label")]
+  const options = { taskQueue: app.taskQueue, id, args, retry: { maximumAttempts: 2, initialInterval: 1 } }
+  const { cause } = await errorOf(plain.activity.execute("label", { ...options, startToCloseTimeout: "1m" }))
+  expect(cause).toMatchObject({ nonRetryable: false, message: expect.stringMatching(/text\/yaml.*ZPayloadCodec/) })
+  const run = await start([good])
+  expect((await errorOf(run.query("measure", ...args))).message).toContain("text/yaml")
+  expectRefusal((await errorOf(update(run, "add", args))).cause, /text\/yaml/)
+  expect(await finish(run)).toEqual([3])
 })
 
 it("fails only the task for a result that cannot be read", async () => {

@@ -175,7 +175,7 @@ test.concurrent("the trace crosses the endpoint, and no plain text does", () =>
     expect(Object.keys(scheduled.nexusHeader!)).toEqual(["traceparent"])
     expect(Buffer.from(scheduled.input!.data!).toString()).not.toContain(order)
     const { header } = (yield* client.fetchHistory(order)).events![0]!.workflowExecutionStartedEventAttributes!
-    expect(Buffer.from(header!.fields!["_tracer-data"]!.data!).toString()).not.toContain(traceId)
+    expect(Buffer.from(header!.fields!["_tracer-data"]!.data!).toString()).toContain(traceId)
   }))
 
 test.concurrent("a missing endpoint is named in the log, and the run goes on once it exists", () =>

@@ -62,7 +62,8 @@ export const replay = Command.make(
 
     const allErrors = results.flatMap((result) => result.allErrors)
     const replayed = results.reduce((sum, result) => sum + result.replayed, 0)
-    const message = ZWorkflowReplayer.report({ allErrors, hadAnyError: allErrors.length > 0, replayed })
+    const warnings = results.flatMap((result) => result.warnings ?? [])
+    const message = ZWorkflowReplayer.report({ allErrors, hadAnyError: allErrors.length > 0, replayed, warnings })
     if (conditions.length > 0 && replayed === files.length) {
       const { address, namespace } = yield* Effect.provide(ZWorkflowServiceStubs, connection(project, target))
       const none =

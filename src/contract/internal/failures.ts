@@ -1,10 +1,12 @@
 import { ApplicationFailure, CancelledFailure, TerminatedFailure, TimeoutFailure } from "@temporalio/common"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import * as SchemaAST from "effect/SchemaAST"
 import type { Method } from "../Method.ts"
 import { millis } from "./chain.ts"
 import { type Consent, decode, encode, shorten } from "./codec.ts"
 import { deriveExactly } from "./exactIntegers.ts"
+import type { Misfit } from "./misfit.ts"
 import { tooLargeMessage } from "./payloadSize.ts"
 
 /** The key under which a library error gives the SDK failure that a run fails with. */
@@ -60,17 +62,33 @@ export const encodeError = (method: Method, error: unknown): ApplicationFailure 
   return undefined
 }
 
+const hasTag = (ast: SchemaAST.AST, tag: unknown): boolean =>
+  ast._tag === "Union"
+    ? ast.types.some((member) => hasTag(member, tag))
+    : ast._tag === "Objects" &&
+      ast.propertySignatures.some(({ name, type }) =>
+        name === "_tag" && type._tag === "Literal" && type.literal === tag
+      )
+
 /** The declared error that a failure stands for. Other SDKs need not repeat the tag and the message in the detail. */
-export const decodeError = (method: Method, failure: unknown, consent?: Consent): Option.Option<unknown> => {
+export const decodeError = (
+  method: Method,
+  failure: unknown,
+  consent?: Consent,
+  onMisfit?: (misfit: Misfit) => void
+): Option.Option<unknown> => {
   if (!(failure instanceof ApplicationFailure)) return Option.none()
   const json = deriveExactly(failure.details?.[0], (detail) =>
     Predicate.hasProperty(detail, "_tag")
       ? detail
       : { _tag: failure.type, message: failure.message, ...(Predicate.isObject(detail) ? detail : {}) })
+  let problem: string | undefined
   for (const schema of [method.error, method.retryable]) {
     const decoded = schema && decode(schema, json, consent)
     if (decoded?._tag === "Success" && decoded.success._tag === failure.type) return Option.some(decoded.success)
+    if (decoded?._tag === "Failure" && hasTag(SchemaAST.toEncoded(schema!.ast), failure.type)) problem = decoded.failure
   }
+  if (problem !== undefined) onMisfit?.({ kind: "error", name: String(failure.type), problem })
   return Option.none()
 }
 

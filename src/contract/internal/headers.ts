@@ -1,4 +1,4 @@
-import { defaultPayloadConverter, type Headers } from "@temporalio/common"
+import { defaultPayloadConverter, type Headers, type Payload } from "@temporalio/common"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
@@ -35,10 +35,18 @@ export const withValue = <A, E, R, V>(
 ): Effect.Effect<A, E, R> =>
   Effect.updateService(self, ContextValues, (values) => ({ ...values, [key.name]: orThrow(encode(key.schema, value)) }))
 
+const spanMark = "ztemporal-span"
+
 /** The header that names a span. */
-export const spanHeader = (span: SpanContext): Headers => ({
-  [traceHeader]: defaultPayloadConverter.toPayload({ traceparent: toTraceparent(span) })
-})
+export const spanHeader = (span: SpanContext): Headers => {
+  const payload = defaultPayloadConverter.toPayload({ traceparent: toTraceparent(span) })
+  return { [traceHeader]: { ...payload, metadata: { ...payload.metadata, [spanMark]: Uint8Array.of(0x31) } } }
+}
+
+/** Whether `spanHeader` made a payload. Anyone can set the mark, so the payload must hold nothing else. */
+export const isSpanHeader = (payload: Payload | undefined): boolean =>
+  payload?.metadata?.[spanMark] !== undefined && (payload.data?.length ?? 0) < 100
+  && /^\{"traceparent":"[\da-f-]+"\}$/.test(String.fromCharCode(...payload.data ?? []))
 
 /** The headers for a call that this fiber makes, or undefined if it has nothing to pass on. */
 export const outgoingHeaders = (fiber: Fiber.Fiber<unknown, unknown>): Headers | undefined => {

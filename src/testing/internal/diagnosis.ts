@@ -16,6 +16,20 @@ export const problemOf = (error: Error): string => {
   return [message, ...frames].join("\n")
 }
 
+/** The event that holds the input which a worker says that it cannot read. */
+export const eventOfInput = (events: ReadonlyArray<ZHistoryEvent>, problem: string): ZHistoryEvent | undefined => {
+  const [, input, nth, signal, update] =
+    /^This worker cannot read (?:(its input|a signal )|signal (\d+) of those named (".*?")|the update (".*?"))[,"]/
+      .exec(problem) ?? []
+  if (input !== undefined) return events[0]
+  const holds = (event: ZHistoryEvent): boolean =>
+    signal !== undefined
+      ? JSON.stringify(event.workflowExecutionSignaledEventAttributes?.signalName) === signal
+      : update !== undefined &&
+        JSON.stringify(event.workflowExecutionUpdateAcceptedEventAttributes?.protocolInstanceId) === update
+  return events.filter(holds)[Number(nth ?? 1) - 1]
+}
+
 /** A workflow task that completed: where it started, and the events of its commands. */
 interface Task {
   readonly started: ZHistoryEvent
@@ -52,7 +66,8 @@ export const eventAtFault = Effect.fnUntraced(function*<E>(
   problem: string,
   replay: (events: ReadonlyArray<ZHistoryEvent>) => Effect.Effect<Error | undefined, E>
 ): Effect.fn.Return<ZHistoryEvent, E> {
-  const named = events[Number(/HistoryEvent\(id: (\d+)/.exec(problem)?.[1]) - 1]
+  const named = events[Number(/HistoryEvent\(id: (\d+)/.exec(problem)?.[1]) - 1] ??
+    eventOfInput(events, problem)
   if (named !== undefined) return named
   const tasks = tasksOf(events)
   let [low, high] = [0, tasks.length]

@@ -4,6 +4,7 @@ import * as Option from "effect/Option"
 import { type Consent, decodeResult, encodeArgs, orThrow, otherSdksPatch } from "../../contract/internal/codec.ts"
 import { classify, decodeError, invalidInput, messageChain } from "../../contract/internal/failures.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
+import { OnMisfit } from "../../contract/internal/misfit.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
@@ -36,8 +37,9 @@ export const decoded = <R>(
     onSuccess: (json) => fromRuntime((runtime) => orThrow(decodeResult(method, json, consentOf(runtime)))),
     onFailure: (failure) => {
       const wrapped = failure instanceof ActivityFailure || failure instanceof ChildWorkflowFailure
-      return withRuntime((runtime) => {
-        const declared = decodeError(method, wrapped ? failure.cause : failure, consentOf(runtime))
+      return withRuntime((runtime, fiber) => {
+        const cause = wrapped ? failure.cause : failure
+        const declared = decodeError(method, cause, consentOf(runtime), fiber.getRef(OnMisfit))
         return Effect.fail(Option.getOrElse(declared, () => toError(failure)))
       })
     }

@@ -12,6 +12,7 @@ import { unreadable } from "../../../src/cli/internal/compatibility/unreadable.t
 import {
   activityInterface,
   activityMethod,
+  binaryPayload,
   catchAllMethod,
   contextKey,
   nexusInterface,
@@ -88,6 +89,7 @@ describe("what structure does not show", () => {
     ["a filter's helper", calling((s) => s !== "admin"), calling((s) => s !== "root"), differs],
     ["a transformation's constant", scaled(100), scaled(1000), differs],
     ["a filter on a struct, by a sample", ordered(0), ordered(1e300), /^breaking: : \{"from":.*is not accepted/],
+    ["text for bytes", binaryPayload, S.String, /^unproven: : it is sent as bytes$/],
     ["fewer keys", S.Record(S.String, S.Int), S.Record(S.NonEmptyString, S.Int), /^breaking: \[key\]/],
     [
       "a member that overlaps in a oneOf",

@@ -31,6 +31,8 @@ export interface Shape {
   /** The keys of a record, if they are not just any string. */
   readonly keys?: Shape
   readonly probed?: Probed
+  /** Whether the value travels as bytes, and not as this JSON. Only at the top. */
+  readonly bytes?: boolean
   /** Values that the Schema wrote, each as the text of its JSON. Only at the top. */
   readonly samples?: ReadonlyArray<string>
 }
@@ -59,6 +61,7 @@ export const Shape: Schema.Codec<Shape> = Schema.Struct({
   stages: Schema.optionalKey(Schema.Array(Nested)),
   keys: Schema.optionalKey(Nested),
   probed: Schema.optionalKey(Schema.Struct({ reads: Bits, writes: Bits })),
+  bytes: Schema.optionalKey(Schema.Boolean),
   samples: Texts
 })
 

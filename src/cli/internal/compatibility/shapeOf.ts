@@ -1,6 +1,7 @@
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
+import { travelsAsBytes } from "../../../contract/internal/wireSchema.ts"
 import type { PayloadSchema } from "../../../contract/Method.ts"
 import { probe } from "./probes.ts"
 import { partsOf, render, renderCheck, type Shape } from "./shape.ts"
@@ -239,4 +240,5 @@ const describe = (root: SchemaAST.AST, outer: ReadonlyArray<SchemaAST.AST>): Sha
 const bare = { encoding: undefined, context: undefined, checks: undefined }
 
 /** The shape of a Schema's JSON encoding. */
-export const shapeOf = (schema: PayloadSchema): Shape => describe(jsonOf(schema.ast), [])
+export const shapeOf = (schema: PayloadSchema): Shape =>
+  Object.assign(describe(jsonOf(schema.ast), []), travelsAsBytes(schema) && { bytes: true })

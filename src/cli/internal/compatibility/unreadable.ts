@@ -213,6 +213,7 @@ export const unreadable = (written: Shape, read: Shape, from = ""): Array<Mismat
     return found
   }
 
+  if (written.bytes && !read.bytes) return [{ path: from, problem: "it is sent as bytes", doubt: "unproven" }]
   const { samples: _, ...bare } = written
   return isDeepStrictEqual(bare, read) ? [] : compare(bare, read, from)
 }

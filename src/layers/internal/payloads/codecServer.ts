@@ -7,7 +7,8 @@ import * as HttpRouter from "effect/http/HttpRouter"
 import * as HttpServerRequest from "effect/http/HttpServerRequest"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
 import * as Schema from "effect/Schema"
-import { currentDataConverter, decodeWith, encodeWith } from "./dataConverter.ts"
+import { decodeWith, encodeWith } from "./chain.ts"
+import { currentDataConverter } from "./dataConverter.ts"
 
 /** Who may use a codec server, and where it is. */
 export interface CodecServerOptions<R = never> {

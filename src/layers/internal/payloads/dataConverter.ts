@@ -1,11 +1,9 @@
-import type { ClientInterceptors, ClientPlugin } from "@temporalio/client"
+import type { ClientPlugin } from "@temporalio/client"
 import {
   type DataConverter,
   DefaultFailureConverter,
   type ExternalStorage,
   type FailureConverter,
-  type Headers,
-  type Payload,
   type PayloadCodec,
   type PayloadConverter
 } from "@temporalio/common"
@@ -18,6 +16,7 @@ import { carrying, loadConverters, type Preloaded, withoutCarriedPaths } from ".
 import { Encryption, type ServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
 import { inflatedLimit, sizeGuard } from "./codecs.ts"
+import { sparingSpans, withHeaderEncoding } from "./headers.ts"
 
 /** More than the nonce, tag and metadata that encryption adds to a payload. */
 const encryptionOverhead = 512
@@ -32,6 +31,7 @@ export const stages = {
   compression: stage<PayloadCodec>("compression"),
   custom: stage<{ readonly codecs: ReadonlyArray<PayloadCodec>; readonly encodeFailures: boolean }>("custom"),
   encryption: Encryption,
+  discard: stage<PayloadCodec>("discard"),
   storage: stage<ExternalStorage>("storage")
 }
 
@@ -48,8 +48,10 @@ export const encodingFailures = (): Preloaded<FailureConverter> => {
 /** The SDK's `DataConverter` for the codec Layers that are provided. */
 export const currentDataConverter: Effect.Effect<DataConverter> = Effect.map(
   Effect.all(stages),
-  ({ compression, converter, custom, encryption, protobuf, storage }) => {
-    const payloadCodecs = [protobuf, compression, ...custom?.codecs ?? [], encryption].filter((codec) => !!codec)
+  ({ compression, converter, custom, discard, encryption, protobuf, storage }) => {
+    // What is to be discarded may be so as it arrives, or once the other stages have unwrapped it.
+    const payloadCodecs = [discard, protobuf, compression, ...custom?.codecs ?? [], encryption, discard]
+      .filter((codec) => !!codec).map(sparingSpans)
     return {
       ...payloadCodecs.length > 0 && { payloadCodecs },
       ...storage && { externalStorage: storage },
@@ -78,46 +80,6 @@ export const payloadSettings = Effect.fnUntraced(function*(
   return { dataConverter, payloadSizeLimit: serverLimit - room }
 })
 
-/** Passes payloads through codecs, first to last. */
-export const encodeWith = (codecs: ReadonlyArray<PayloadCodec>, payloads: Array<Payload>): Promise<Array<Payload>> =>
-  codecs.reduce(async (sofar, codec) => codec.encode(await sofar), Promise.resolve(payloads))
-
-/** Passes payloads back through codecs, last to first. */
-export const decodeWith = (codecs: ReadonlyArray<PayloadCodec>, payloads: Array<Payload>): Promise<Array<Payload>> =>
-  codecs.reduceRight(async (sofar, codec) => codec.decode(await sofar), Promise.resolve(payloads))
-
-const withHeaderEncoding = (
-  codecs: ReadonlyArray<PayloadCodec>,
-  given: ClientInterceptors = {}
-): ClientInterceptors => {
-  const encode = async (headers: Headers): Promise<Headers> => {
-    const payloads = await encodeWith(codecs, Object.values(headers))
-    return Object.fromEntries(Object.keys(headers).map((name, index) => [name, payloads[index] ?? {}]))
-  }
-  const call = async <I extends { readonly headers: Headers }, O>(input: I, next: (input: I) => Promise<O>) =>
-    next({ ...input, headers: await encode(input.headers) })
-  const workflow = given.workflow ?? []
-  if (!Array.isArray(workflow)) throw new TypeError("With payload codecs, interceptors.workflow must be an array")
-  return {
-    ...given,
-    workflow: [...workflow, {
-      startWithDetails: call,
-      signal: call,
-      signalWithStart: call,
-      query: call,
-      startUpdate: call,
-      startUpdateWithStart: async (input, next) =>
-        next({
-          ...input,
-          workflowStartHeaders: await encode(input.workflowStartHeaders),
-          updateHeaders: await encode(input.updateHeaders)
-        })
-    }],
-    schedule: [...given.schedule ?? [], { create: call }],
-    activity: [...given.activity ?? [], { start: call }]
-  }
-}
-
 /** Under this key, a worker's options may hold a function that has the last word on them, after every plugin. */
 export const afterPlugins: unique symbol = Symbol("ztemporal/afterPlugins")
 
@@ -136,7 +98,10 @@ const loadingConverters: ClientPlugin & WorkerPlugin = {
 
 const encodingHeaders = (codecs: ReadonlyArray<PayloadCodec>): ClientPlugin & WorkerPlugin => ({
   name: "ztemporal-codecs",
-  configureClient: (options) => ({ ...options, interceptors: withHeaderEncoding(codecs, options.interceptors) }),
+  configureClient: (options) => ({
+    ...options,
+    interceptors: withHeaderEncoding(codecs, options.namespace ?? "default", options.interceptors)
+  }),
   configureWorker: (options) => ({ codecHeaders: true, ...options }),
   configureReplayWorker: (options) => ({ codecHeaders: true, ...options })
 })

@@ -1,17 +1,18 @@
 // Payloads on the wire: compression, encryption, protobuf, outside storage and the codec server.
 
+export { decodeWith } from "./chain.ts"
 export { compression, encryption } from "./codecs.ts"
 export type { CodecServerOptions } from "./codecServer.ts"
 export {
   afterPlugins,
   codecPlugins,
   currentDataConverter,
-  decodeWith,
   encodingFailures,
   type FinishedByUs,
   payloadSettings,
   stages
 } from "./dataConverter.ts"
+export { discarding, type DiscardOptions } from "./discard.ts"
 export { keyValueDriver } from "./storageDriver.ts"
 
 /** Loads the codec server, and with it Effect's HTTP modules. */

@@ -20,6 +20,13 @@ const sinksFor = (context: Context.Context<never>): InjectedSinks<Sinks> => ({
   ztemporal: {
     span: { fn: (_, record) => exportSpan(record, context) },
     metric: { fn: (_, record) => applyMetric(record, context) },
+    warn: {
+      callDuringReplay: true,
+      fn: ({ runId, taskQueue, workflowId, workflowType }, message) =>
+        void Effect.runForkWith(context)(
+          Effect.annotateLogs(Effect.logWarning(message), { workflowId, runId, workflowType, taskQueue })
+        )
+    },
     log: {
       fn: ({ runId, taskQueue, workflowId, workflowType }, { annotations, cause, level, message, span }) => {
         const parts = cause === undefined

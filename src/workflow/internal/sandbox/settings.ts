@@ -26,6 +26,8 @@ export interface LogEntry {
 export type Sinks = {
   readonly ztemporal: {
     log(entry: LogEntry): void
+    /** A warning that goes out during a replay too. */
+    warn(message: string): void
     span(record: SpanRecord): void
     metric(record: MetricRecord): void
   }
