@@ -40,7 +40,7 @@ describe.each(Object.entries(environments))("%s", (where, environment) => {
   afterAll(() => runtime.dispose())
 
   const withScene = <A>(
-    body: (stub: ZWorkflowStub<typeof Scene.methods>) => Effect.Effect<A, unknown, TestServices>,
+    body: (stub: ZWorkflowStub<"Scene", typeof Scene.methods>) => Effect.Effect<A, unknown, TestServices>,
     queue = taskQueue
   ) =>
     runtime.runPromise(ZWorkflowClient.use((client) => {

@@ -7,6 +7,7 @@ import { type Command, type Fields, type Letter, millisOf, type Start } from "./
 /** The defaults of Temporal's server. */
 export const serverLimits = {
   nameBytes: 1000,
+  fairnessKeyBytes: 64,
   messageBytes: 4 * 1024 * 1024,
   historyEvents: 51_200,
   historyBytes: 50 * 1024 * 1024,
@@ -82,6 +83,14 @@ const checkRetry = (of: string, retry: Start["retry"] | undefined): void => {
   )
 }
 
+const checkPriority = (of: string, priority: Start["priority"] | undefined): void => {
+  const bytes = Buffer.byteLength(priority?.fairnessKey ?? "")
+  demand(
+    bytes <= serverLimits.fairnessKeyBytes,
+    () => `The fairnessKey of ${of} has ${bytes} bytes, over the limit of ${serverLimits.fairnessKeyBytes}`
+  )
+}
+
 /** What the server checks in requests and commands. Each method throws a `Refusal`. */
 export class Limits {
   /** False if payloads over the limit would go to outside storage. */
@@ -109,6 +118,7 @@ export class Limits {
     checkQueue(start.taskQueue)
     checkTimes(of, { delay, executionTimeout, runTimeout, taskTimeout })
     checkRetry(of, start.retry)
+    checkPriority(of, start.priority)
     this.payloads(`The input of ${of}`, start.input)
     this.memo(start.memo)
     this.searchAttributes(start.searchAttributes)
@@ -131,6 +141,7 @@ export class Limits {
       () => `A valid StartToClose or ScheduleToCloseTimeout is not set on ${of}. A timeout of zero counts as none`
     )
     checkRetry(of, command.retryPolicy)
+    checkPriority(of, command.priority)
     this.payloads(`The input of ${of}`, command.arguments ?? [])
   }
 

@@ -1,6 +1,7 @@
 import { proxySinks, workflowInfo } from "@temporalio/workflow"
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
+import * as ConfigProvider from "effect/ConfigProvider"
 import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -11,6 +12,7 @@ import * as Tracer from "effect/Tracer"
 import { outgoingSpan } from "../../../contract/internal/trace.ts"
 import { watchStep } from "../run/index.ts"
 import { sleep } from "../runtime.ts"
+import { emptyConfig, missingFetch } from "./outsideWorld.ts"
 import type { LogEntry, Sinks } from "./settings.ts"
 import { exportingTracer, silentTracer } from "./tracing.ts"
 
@@ -48,9 +50,21 @@ const logger = Logger.make<unknown, void>(({ cause, fiber, logLevel, message }) 
   })
 })
 
+const warn = (message: string): void => {
+  if (workflowInfo().unsafe.isReplayingHistoryEvents) return
+  sinks.ztemporal.log({ level: "Warn", message: [message], cause: undefined, span: undefined, annotations: {} })
+}
+
+/** What workflow code finds under the name `fetch`. */
+export const sandboxFetch: PropertyDescriptor = missingFetch(warn)
+
+// On the prototype, since the SDK reads each of the global object's own properties whenever it switches runs.
+if (!("fetch" in globalThis)) Object.defineProperty(Object.getPrototypeOf(globalThis), "fetch", sandboxFetch)
+
 /** The services that hold no state, and so serve every run. */
 export const sharedServices: Context.Context<never> = Context.empty().pipe(
   Context.add(Clock.Clock, clock),
+  Context.add(ConfigProvider.ConfigProvider, emptyConfig(warn)),
   Context.add(Logger.CurrentLoggers, new Set([logger])),
   // The worker filters by level, so that the level is never known in here.
   Context.add(References.MinimumLogLevel, "All"),

@@ -11,6 +11,7 @@ import { AsyncLocalStorage } from "node:async_hooks"
 import { nextTick } from "node:process"
 import { type Definition, isDefinition } from "../../../../workflow/internal/definition.ts"
 import { exportsForRun } from "../../../../workflow/internal/sandbox/registry.ts"
+import { sandboxFetch } from "../../../../workflow/internal/sandbox/services.ts"
 import type { Settings } from "../../../../workflow/internal/sandbox/settings.ts"
 import type { Sandbox } from "./bundled.ts"
 
@@ -58,7 +59,7 @@ const sandboxGlobals = (): Globals => {
   })
   overrideGlobals()
   const { Temporal: _, ...changed } = swap(before)
-  return changed
+  return { ...changed, fetch: sandboxFetch }
 }
 
 let globals: Globals | undefined

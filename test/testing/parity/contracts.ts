@@ -1,0 +1,22 @@
+import { Schema } from "effect"
+import {
+  activityInterface,
+  activityMethod,
+  signalMethod,
+  updateMethod,
+  workflowInterface,
+  workflowMethod
+} from "ztemporal"
+
+export const Work = activityInterface("Work", {
+  echo: activityMethod({ input: Schema.String, success: Schema.String }),
+  text: activityMethod({ input: Schema.Int, success: Schema.String }),
+  hang: activityMethod()
+})
+
+/** Plays one of the cases in `workflows.ts`. */
+export const Case = workflowInterface("Case", {
+  play: workflowMethod({ args: [Schema.String, Schema.String], success: Schema.Json }),
+  wake: signalMethod(),
+  finish: updateMethod({ success: Schema.String })
+})
