@@ -1,6 +1,7 @@
 export * from "./ZWorkflow/implement.ts"
 export * from "./ZWorkflow/metadata.ts"
 export * from "./ZWorkflow/nexus.ts"
+export * from "./ZWorkflow/publish.ts"
 export * from "./ZWorkflow/rollOver.ts"
 export * from "./ZWorkflow/stubs.ts"
 export * from "./ZWorkflow/versioning.ts"

@@ -1,15 +1,16 @@
 import type { WorkflowInfo } from "@temporalio/workflow"
 import * as Result from "effect/Result"
 import { type Coded, encode } from "../../contract/internal/codec.ts"
-import { payloadSize, tooLargeMessage } from "../../contract/internal/payloadSize.ts"
+import { defaultPayloadLimit, payloadSize, tooLargeMessage } from "../../contract/internal/payloadSize.ts"
 import { isOffset, keptBytes, type StreamPage } from "../../contract/internal/streamProtocol.ts"
 import type { Method } from "../../contract/Method.ts"
+import type { WorkflowInterface } from "../../contract/WorkflowInterface.ts"
 
 /** What a run hands to the next: for each stream, its newest values and the offset of the first of them. */
-export interface CarriedStreams {
-  readonly runId: string
-  readonly kept: ReadonlyArray<readonly [name: string, offset: number, values: ReadonlyArray<unknown>]>
-}
+export type CarriedStreams = ReadonlyArray<readonly [name: string, offset: number, values: ReadonlyArray<unknown>]>
+
+/** What all that a roll-over sends may take of the server's 4 MB, and what its header may take as one payload. */
+const [rollOverBytes, headerBytes] = [3_600_000, 2_000_000]
 
 /** The newest values of one stream, as JSON text, which the code that published them cannot change. */
 class Log {
@@ -59,24 +60,16 @@ const sizeOf = (json: unknown): number => payloadSize([json ?? null]) - payloadS
 
 /** The streams of one run. They issue no command: a replay publishes the same values again. */
 export class Streams {
-  private readonly logs = new Map<string, Log>()
+  private readonly logs: ReadonlyMap<string, Log> | undefined
+  private isSealed = false
 
-  constructor(methods: ReadonlyArray<Method>, info: WorkflowInfo, carried: CarriedStreams | undefined) {
-    const previous = info.continuedFromExecutionRunId
-    // A retry or a cron run gets the input of the run before it, and so not that run's last offset. The clock gives a
-    // higher one, unless that run published more than 1,000 values a millisecond.
-    const afresh = previous !== undefined && previous !== carried?.runId
-    for (const { keep = Infinity, name } of methods) {
-      const [, offset = 0, values = []] = afresh
-        ? [name, info.runStartTime.getTime() * 1000]
-        : carried?.kept.find(([kept]) => kept === name) ?? []
-      this.logs.set(name, new Log(keep, offset, values))
-    }
+  constructor(logs: ReadonlyMap<string, Log> | undefined) {
+    this.logs = logs
   }
 
   /** Adds a value to a stream, or says why not. */
   publish(method: Method, value: unknown): Coded<void> {
-    const log = method.kind === "stream" ? this.logs.get(method.name) : undefined
+    const log = method.kind === "stream" ? this.logs?.get(method.name) : undefined
     if (log === undefined) return Result.fail(`This workflow's contract has no stream "${method.name}"`)
     const encoded = Result.mapError(
       encode(method.success!, value),
@@ -85,26 +78,52 @@ export class Streams {
     return Result.flatMap(encoded, (json) =>
       sizeOf(json) > keptBytes
         ? Result.fail(tooLargeMessage(`A value of stream "${method.name}"`, sizeOf(json), keptBytes))
-        : Result.succeed(log.add(json)))
+        : Result.succeed(this.isSealed ? undefined : log.add(json)))
   }
 
   /** The answer to a stream's query. */
   page(name: string, from: unknown): Coded<StreamPage> {
     const wanted = from ?? 0
     if (!isOffset(wanted)) return Result.fail(`Invalid input for query "${name}": expected an offset, or nothing`)
-    const log = this.logs.get(name)!
+    const log = this.logs!.get(name)!
     const { offset, values } = log.from(wanted)
     return Result.succeed({ offset, values, runOffset: log.runOffset })
   }
 
-  /** What the next run needs, with values of about so many bytes at most. What a small stream leaves, the rest share. */
-  carry(runId: string, room: number): CarriedStreams {
+  /** What the next run gets, in the room that its input and the rest of the header leave. The streams share it evenly. */
+  carry(input: ReadonlyArray<unknown>, header: unknown): { readonly streams?: CarriedStreams } {
+    if (this.logs === undefined) return {}
+    // An input that is larger still is compressed, or goes to outside storage.
+    const inputBytes = Math.min(payloadSize(input), defaultPayloadLimit)
+    let room = Math.min(headerBytes, rollOverBytes - inputBytes) - payloadSize([header])
     const bySize = [...this.logs].sort(([, a], [, b]) => a.bytes - b.bytes)
-    const kept = bySize.map(([name, log], index) => {
+    const streams = bySize.map(([name, log], index) => {
       const { bytes, offset, values } = log.from(0, room / (bySize.length - index))
       room -= bytes
       return [name, offset, values] as const
     })
-    return { runId, kept }
+    return { streams }
   }
+
+  /** Takes no more values, since the next run has been given their offsets. Only a detached fiber can still publish. */
+  seal(): void {
+    this.isSealed = true
+  }
+}
+
+/** The streams of a run that starts, given what an earlier run has handed over. */
+export const streamsOf = (
+  contract: Pick<WorkflowInterface, "methods">,
+  { continuedFromExecutionRunId: previous, runStartTime }: WorkflowInfo,
+  carried: { readonly from: string; readonly streams?: CarriedStreams } | undefined
+): Streams => {
+  const logs = Object.values(contract.methods).filter(({ kind }) => kind === "stream").map(({ keep, name }) => {
+    // A retry or a cron run gets the input of the run before it, and so not that run's last offset. The clock gives a
+    // higher one, unless that run published more than 1,000 values a millisecond.
+    const [, offset = 0, values = []] = previous !== undefined && previous !== carried?.from
+      ? [name, runStartTime.getTime() * 1000]
+      : carried?.streams?.find(([kept]) => kept === name) ?? []
+    return [name, new Log(keep ?? Infinity, offset, values)] as const
+  })
+  return new Streams(logs.length === 0 ? undefined : new Map(logs))
 }

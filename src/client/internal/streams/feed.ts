@@ -12,6 +12,8 @@ import type { SendError } from "../../WorkflowCalls.ts"
 import { notFound, queryFailed, type Recognise } from "../errors.ts"
 import { type Gateway, request } from "../gateway.ts"
 import type { ZHistoryEvent } from "../listing.ts"
+import { describeRaw, isOpen } from "../runChain.ts"
+import { withService } from "../withService.ts"
 
 /** What a run's history has shown so far. */
 export interface Progress {
@@ -58,9 +60,11 @@ const isPage = Schema.is(
   Schema.Struct({ offset: Schema.Int, values: Schema.Array(Schema.Unknown), runOffset: Schema.Int })
 )
 
-/** A client that asks closed runs too, whatever its `queryRejectCondition`. The SDK has no such option for one query. */
-const unconditional = ({ workflow }: Client): Client["workflow"] =>
-  Object.create(workflow, { options: { value: { ...workflow.options, queryRejectCondition: undefined } } })
+/** A client that asks closed runs too, whatever its `queryRejectCondition`. */
+const unconditional = (sdk: Client): Client["workflow"] =>
+  withService(sdk, {
+    queryWorkflow: (query: object) => sdk.workflowService.queryWorkflow({ ...query, queryRejectCondition: null })
+  })
 
 /** Sends a request for as long as the server or the workers are away. */
 const persist = Effect.fnUntraced(function*<A>(
@@ -104,9 +108,9 @@ const makeFeed = (gateway: Gateway, execution: ZWorkflowExecution): Feed => {
 
   const poll = Effect.gen(function*() {
     if (wasOpen === undefined) {
-      const run = yield* persist(gateway, workflowId, (sdk) => sdk.workflow.getHandle(workflowId, runId).describe())
-      wasOpen = run.closeTime === undefined
-      progress = { ...progress, workflowType: run.type }
+      const run = yield* persist(gateway, workflowId, (sdk) => describeRaw(sdk, workflowId, runId))
+      wasOpen = isOpen(run)
+      progress = { ...progress, workflowType: run.workflowExecutionInfo?.type?.name ?? undefined }
     }
     const page = yield* persist(
       gateway,

@@ -5,6 +5,7 @@ import type * as Metric from "effect/Metric"
 import type { WorkflowRuntime } from "../../../contract/Requirements.ts"
 import type { Outcome } from "../outcome.ts"
 import type { NextRun, Runtime } from "../runtime.ts"
+import type { Streams } from "../streams.ts"
 import type { Fibers } from "./fibers.ts"
 
 /** A signal, query or update as it arrives. `key` is its method's key in the contract. */
@@ -22,6 +23,7 @@ export interface Host {
   readonly context: Context.Context<WorkflowRuntime>
   readonly runtime: Runtime
   readonly fibers: Fibers
+  readonly streams: Streams
   /** Ends when the messages that came with the start have been delivered. */
   readonly delivered: Effect.Effect<void>
   /** Whether the SDK has passed on the result of every handler. */

@@ -6,6 +6,7 @@ import * as Result from "effect/Result"
 import { continuingAsNew } from "../../../contract/internal/failures.ts"
 import type { Outcome } from "../outcome.ts"
 import type { Message } from "../run/index.ts"
+import type { CarriedStreams } from "../streams.ts"
 import { activator } from "./activator.ts"
 
 /** The header in which a run hands the library's own state to the next. Payload codecs see it, as they do any header. */
@@ -25,6 +26,7 @@ export interface Carried {
   readonly signals?: ReadonlyArray<string>
   /** Each id with its packed `Answer`, or with "" if that is no longer kept. The oldest is first. */
   readonly updates?: ReadonlyArray<readonly [id: string, answer: string]>
+  readonly streams?: CarriedStreams
 }
 
 interface Signal {

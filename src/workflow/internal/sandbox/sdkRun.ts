@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Scheduler from "effect/Scheduler"
 import * as Supervisor from "effect/Supervisor"
-import { tooLarge } from "../../../contract/internal/failures.ts"
+import { invalidInput, tooLarge } from "../../../contract/internal/failures.ts"
 import { payloadSize } from "../../../contract/internal/payloadSize.ts"
 import { tolerantConverter } from "../../../contract/internal/unreadable.ts"
 import type { Method } from "../../../contract/Method.ts"
@@ -14,6 +14,7 @@ import type { Definition } from "../definition.ts"
 import type { Outcome } from "../outcome.ts"
 import { type Done, Fibers, type Host, Instance, type Message } from "../run/index.ts"
 import { type NextRun, Runtime } from "../runtime.ts"
+import { type Streams, streamsOf } from "../streams.ts"
 import { activator, intercept, whenTrue } from "./activator.ts"
 import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
@@ -87,6 +88,7 @@ class SdkRun implements Host {
   readonly context: Context.Context<WorkflowRuntime>
   readonly fibers = new Fibers((f) => void whenTrue(() => true, f))
   readonly runtime: SdkRuntime
+  streams!: Streams
 
   private readonly settings: Settings
   private instance: Instance | undefined
@@ -169,13 +171,15 @@ class SdkRun implements Host {
 
   prepare({ args, headers, name, options }: NextRun, signals: ReadonlyArray<Message>): ReturnType<Host["prepare"]> {
     const carried = this.handover.carry(signals)
+    const withStreams = () => ({ ...carried, ...this.streams.carry([...args, options.memo], carried) })
     const send = (): void => {
       if (this.hasEnded) return
       this.span?.end()
-      this.nextHeaders = { ...headers, ...name === Sdk.workflowInfo().workflowType && handoverHeaders(carried) }
+      this.nextHeaders = { ...headers, ...name === Sdk.workflowInfo().workflowType && handoverHeaders(withStreams()) }
+      this.streams.seal()
       Sdk.makeContinueAsNewFunc({ ...options, workflowType: name })(...args).catch(this.reject)
     }
-    return { values: [...args, carried, options.memo], send }
+    return { values: [...args, withStreams(), options.memo], send }
   }
 
   start(definition: Definition, args: ReadonlyArray<unknown>): Promise<unknown> {
@@ -187,7 +191,9 @@ class SdkRun implements Host {
     const instance = this.instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
     const { cancelRequested } = Sdk.CancellationScope.current()
     void untraced(() => cancelRequested.catch(() => this.fibers.enter(() => instance.on({ _tag: "Cancelled" }))))
-    for (const signal of this.handover.take()?.signals ?? []) this.redeliver(instance, signal)
+    const received = this.handover.take()
+    this.streams = streamsOf(definition.contract, Sdk.workflowInfo(), received)
+    for (const signal of received?.signals ?? []) this.redeliver(instance, signal)
     for (const [key, method] of Object.entries(definition.contract.methods)) this.register(instance, key, method)
     this.fibers.enter(() => instance.start(args))
     return result
@@ -231,6 +237,11 @@ class SdkRun implements Host {
       ...(method.unfinishedPolicy === undefined
         ? {}
         : { unfinishedPolicy: HandlerUnfinishedPolicy[method.unfinishedPolicy] })
+    }
+    if (kind === "stream") {
+      const page = (from?: unknown): unknown =>
+        Result.getOrThrowWith(this.streams.page(method.name, from), invalidInput)
+      return Sdk.setHandler(Sdk.defineQuery(method.name), page, options)
     }
     if (kind === "query") {
       const handler = (...args: Array<unknown>): unknown => Result.getOrThrow(this.answer(instance, message(args)))
