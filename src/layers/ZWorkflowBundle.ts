@@ -7,16 +7,18 @@ import { BundleError } from "./WorkerErrors.ts"
 
 export type { BundleOptions, ZWorkflowBundle } from "./internal/bundler/index.ts"
 
-/** Bundles the workflows that some files export. */
+/** Bundles the workflows that some files export. It logs a warning if each run would need much memory of its own. */
 export const build: (
   workflows: string | URL | ReadonlyArray<string | URL>,
   options?: BundleOptions
 ) => Effect.Effect<ZWorkflowBundle, BundleError> = Effect.fnUntraced(function*(workflows, options = {}) {
   const cacheDir = yield* Effect.orElseSucceed(Config.String("ZTEMPORAL_CACHE_DIR"), defaultCacheDir)
   const { bundle } = yield* Effect.promise(loadBundler)
-  return yield* Effect.tryPromise({
+  const { warnings, ...built } = yield* Effect.tryPromise({
     try: () => bundle([workflows].flat(), options, options.cache === false ? undefined : join(cacheDir, "bundles")),
     catch: (cause) =>
       cause instanceof BundleError ? cause : new BundleError({ reason: "BuildFailed", message: String(cause) })
   })
+  for (const warning of warnings) yield* Effect.logWarning(warning)
+  return built
 })

@@ -1,35 +1,7 @@
-import { ConfigProvider, Effect } from "effect"
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs"
-import { tmpdir } from "node:os"
-import { basename, dirname, join } from "node:path"
-import { afterAll, describe, expect, it } from "vitest"
-import { ZWorkflowBundle } from "ztemporal"
-
-const root = mkdtempSync(join(tmpdir(), "ztemporal-bundler-"))
-afterAll(() => rmSync(root, { recursive: true }))
-
-/** A folder with some files. */
-const project = (files: Record<string, string>) => {
-  const folder = mkdtempSync(join(root, "a project-"))
-  const write = (name: string, text: string) => {
-    mkdirSync(dirname(join(folder, name)), { recursive: true })
-    writeFileSync(join(folder, name), text)
-  }
-  for (const [name, text] of Object.entries(files)) write(name, text)
-  const build = (options?: ZWorkflowBundle.BundleOptions, file = "workflows.ts") =>
-    ZWorkflowBundle.build(join(folder, file), options).pipe(
-      Effect.provideService(
-        ConfigProvider.ConfigProvider,
-        ConfigProvider.fromUnknown({ ZTEMPORAL_CACHE_DIR: join(root, "cache") })
-      )
-    )
-  return {
-    write,
-    build: (...args: Parameters<typeof build>) => Effect.runPromise(build(...args)),
-    error: () => Effect.runPromise(Effect.flip(build())),
-    cache: () => readdirSync(join(root, "cache/bundles")).map((name) => statSync(join(root, "cache/bundles", name)).ino)
-  }
-}
+import { basename } from "node:path"
+import { describe, expect, it } from "vitest"
+import { probe } from "../../../src/layers/internal/bundler/probe.ts"
+import { project, startRuns } from "./project.ts"
 
 const workflow = (name: string, expression = JSON.stringify(name)) => `import { Effect } from "effect"
 import { workflowInterface, workflowMethod, ZWorkflow } from "ztemporal"
@@ -59,6 +31,7 @@ describe("a bundle", () => {
     expect(workflowTypes.toSorted()).toEqual(["ABCD", "Stateless", "plain"])
     expect(files.filter((file) => !file.perRunBecause).map(({ path }) => basename(path)).sort()).toEqual([
       "c.ts",
+      "name.json",
       "stateless.ts"
     ])
   })
@@ -94,6 +67,93 @@ describe("a bundle", () => {
   })
 })
 
+describe("a package", () => {
+  const lib = (sideEffects: boolean) => ({
+    "node_modules/lib/package.json": JSON.stringify({ type: "module", sideEffects }),
+    "node_modules/lib/index.js": `export * from "./used.js"; export * from "./unused.js"`,
+    "node_modules/lib/used.js": `export const used = () => globalThis.loaded ?? false`,
+    "node_modules/lib/unused.js": `globalThis.loaded = true; export const unused = 1`,
+    "workflows.ts": `import { used } from "lib"\nexport function run() { return used() }`
+  })
+
+  it.each([true, false])("is shaken as far as sideEffects: %s allows", async (sideEffects) => {
+    const [run] = startRuns((await project(lib(sideEffects)).build()).code, 1)
+    expect(run!()).toBe(sideEffects)
+  })
+
+  it.each([[[], [1, 1]], [["old"], [1, 2]]])(
+    "in CommonJS is shared only if it is among %j",
+    async (preloadModules, counts) => {
+      const { code } = await project({
+        "node_modules/old/index.js": `count = 0; const next = require("./next"); exports.next = () => next() + count`,
+        "node_modules/old/next.js": `var n = 0; module.exports = function() { return ++n }`,
+        "workflows.ts": `import { next } from "old"\nexport function run() { return next() }`
+      }).build({ preloadModules })
+      expect(startRuns(code, 2).map((run) => run())).toEqual(counts)
+    }
+  )
+})
+
+describe("warns", () => {
+  const table = (name: string, rows: number) => `const ${name} = new Set([..."x".repeat(${rows})].map((_, n) => n))`
+
+  it("of the lines that make a run large, each time", async () => {
+    const app = project({
+      "workflows.ts": `import "./tables.ts"\n${workflow("A")}`,
+      "tables.ts": `const small = []; small.push(1)\nconst large = Array.from({ length: 20_000 }, (_, n) => ({ n }))`
+    })
+    const { files } = await app.build()
+    await app.build()
+    expect(app.warnings).toEqual(
+      Array(2).fill(expect.stringMatching(/take most:\n +\d{3,4} KB {2}.*tables\.ts:2 {2}const large =/))
+    )
+    expect(files.flatMap(({ perRun = [] }) => perRun).map(({ when }) => when)).toEqual(["use", "start", "start"])
+  })
+
+  it("of nothing when a run has little of its own", async () => {
+    const app = project({ "workflows.ts": `${table("few", 10)}\n${workflow("A", "`A${few.size}`")}` })
+    await app.build()
+    expect(app.warnings).toEqual([])
+  })
+
+  it("when the app has another version of the SDK than its workflows get", async () => {
+    const app = project({
+      "node_modules/@temporalio/workflow/package.json": `{ "version": "1.11.0" }`,
+      "workflows.ts": `import { sleep } from "@temporalio/workflow"\nexport const nap = () => sleep(1)`
+    })
+    await app.build()
+    expect(app.warnings).toEqual([
+      expect.stringMatching(/workflows\.ts imports @temporalio\/workflow.* 1\.11\.0 .* gets 1\.2\d\./)
+    ])
+  })
+})
+
+describe("refuses libraries in which", () => {
+  const built = project({ "workflows.ts": workflow("A") }).build()
+
+  it.each([
+    ["a fiber gets its id later", "numbered.id=++this.fibers", "++this.fibers", "fiber's id"],
+    [
+      "fibers are preempted",
+      "return fiber.id<=this.held",
+      "return (this.steps=(this.steps??0)+1)%2048===0",
+      "take turns"
+    ],
+    ["hashes are drawn", "value:()=>.5", "value:((n)=>()=>n+=.01)(0)", "Hash.random"],
+    ["the SDK keeps conditions elsewhere", "blockedConditions=new Map", "conditions=new Map", "Activator"]
+  ])("%s, and names their versions", async (_, before, after, broken) => {
+    const { code } = await built
+    // The libraries' lines are broken wherever they reach a width.
+    const loose = new RegExp(
+      before.split(/\s*\b\s*|(?<=\W)(?=\W)/).map((token) => token.replace(/\W/, "\\$&")).join("\\d*\\s*")
+    )
+    expect(code).toMatch(loose)
+    expect(() => probe(code.replace(loose, after))).toThrow(
+      new RegExp(`^ztemporal \\d.* with effect 4\\.\\S+ and @temporalio/workflow 1\\..*no longer holds: .*${broken}`)
+    )
+  })
+})
+
 describe("says what is wrong with", () => {
   it.each<{ what: string; files: Record<string, string>; reason: string; message: RegExp }>([
     { what: "a missing file", files: {}, reason: "NotFound", message: /no workflow file at .*workflows\.ts/ },
@@ -123,10 +183,30 @@ describe("says what is wrong with", () => {
       message: /ZWorkflowClient from "ztemporal".*\n.*workflows\.ts\n {2}imports .*start\.ts\n {2}imports ztemporal\n/
     },
     {
+      what: "an HTTP client in a workflow",
+      files: {
+        "workflows.ts": `import "./api.ts"\n${workflow("A")}`,
+        "api.ts": `import { Base64 } from "effect/encoding"; import { FetchHttpClient } from "effect/http"
+          export const used = [Base64, FetchHttpClient.layer]`
+      },
+      reason: "NodeOnlyImport",
+      message:
+        /FetchHttpClient from "effect\/http".*\n.*workflows\.ts\n {2}imports .*api\.ts\n {2}imports effect\/http\n.*an activity/
+    },
+    {
+      what: "a constant that is read before its file has run",
+      files: {
+        "workflows.ts": `import "./b.ts"\nexport const early = 1 + Number("1")\n${workflow("A")}`,
+        "b.ts": `import { early } from "./workflows.ts"\nexport const late = [early]; late.push(1)`
+      },
+      reason: "LoadFailed",
+      message: /While loading .*b\.ts:2: Cannot access 'early' before initialization/
+    },
+    {
       what: "a Node global",
       files: { "workflows.ts": workflow("A", "process.env.NAME") },
       reason: "LoadFailed",
-      message: /While loading .*workflows\.ts: process is not defined/
+      message: /While loading .*workflows\.ts:3: process is not defined/
     },
     {
       what: "two workflows of one type",

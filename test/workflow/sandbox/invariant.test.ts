@@ -84,7 +84,7 @@ describe("a run's commands depend on its own history alone", () => {
       const ids = yield* Effect.forEach(programs, (program) => runMeddled(program), { concurrency: 8 })
       const { code, files } = yield* ZWorkflowBundle.build(interpreter)
 
-      expect(files.filter((file) => file.perRunBecause)).toEqual([])
+      expect(files.flatMap(({ perRun = [] }) => perRun).map(({ code }) => code)).toEqual(["const meddle = () =>"])
       expect(app.logs.some(({ message }) => message === "meddling")).toBe(true)
       expect(app.logs.filter(({ level }) => level === "Debug" || level === "Trace")).toEqual([])
       expect(yield* broken(code, ids)).toEqual([])

@@ -4,43 +4,52 @@ import { extname, resolve } from "node:path"
 import { fileURLToPath } from "node:url"
 import * as Contract from "../../../contract/index.ts"
 import * as Workflow from "../../../workflow/index.ts"
-import { emptyLibrary, type Graph, importChain, isNodeOnly, nodeOnlyError } from "./graph.ts"
+import { isAmong, isNodeOnly } from "./graph.ts"
 
-/** Effect, the SDK and this library as one script, which defines `ztemporal(settings, manifest, factories)`. */
+/** Effect, the SDK and this library as one script, which defines `ztemporal(settings, manifest, factory)`. */
 export interface Libraries {
   readonly code: string
   /** The files that went into it. */
   readonly files: ReadonlyArray<string>
+  /** Whether it imports something that only Node has, and so cannot be loaded. */
+  readonly needsNode: boolean
 }
+
+/** The libraries that the user's code imports, each with the names that it does, or undefined if it takes it whole. */
+export type Imports = ReadonlyMap<string, ReadonlySet<string> | undefined>
+
+/** The source of a module for each library, by the library's name. Equal sources give an equal script. */
+export type Facades = ReadonlyArray<readonly [name: string, source: string]>
 
 /** The folder that this library runs from: `src` or `dist`. */
 const libraryRoot: string = fileURLToPath(new URL("../../..", import.meta.url))
 
 const own = (path: string): string => JSON.stringify(resolve(libraryRoot, `${path}${extname(import.meta.url)}`))
 
-const isForWorkflows = (name: string): boolean => name in Contract || name in Workflow
+/** Whether a name of the root export can be used in the sandbox for certain. */
+export const isForWorkflows = (name: string): boolean => name in Contract || name in Workflow
 
 /** What the SDK's own bundler gives for the Node modules that the sandbox has, and for the converters that it asks for. */
 const virtual: Record<string, string> = {
   assert: "module.exports = globalThis.assert",
   url: "module.exports = { URL, URLSearchParams }",
   util: "module.exports = { TextEncoder, TextDecoder }",
-  __temporal_custom_payload_converter: "",
+  __temporal_custom_payload_converter:
+    "module.exports = { get payloadConverter() { return globalThis.__TEMPORAL__.payloadConverter() } }",
   __temporal_custom_failure_converter:
     "module.exports = { get failureConverter() { return globalThis.__TEMPORAL__.failureConverter() } }"
 }
 
-/** The source of a module for each library, by the library's name. Equal sources give an equal script. */
-export const facadesFor = ({ libraries }: Graph): Array<readonly [name: string, source: string]> =>
-  [...libraries.keys(), emptyLibrary].sort().map((name) => {
-    const names = libraries.get(name)
-    return [name, facade(name, names && new Set([...names].sort()))]
+/** The facades for some imports. That of an ignored module is empty. */
+export const facadesFor = (imports: Imports, ignored: ReadonlyArray<string>): Facades =>
+  [...imports.keys()].sort().map((name) => {
+    const names = imports.get(name)
+    return [name, isAmong(name, ignored) ? "" : facade(name, names && new Set([...names].sort()))]
   })
 
 /** A module that exports what the user's code takes from one library. */
 const facade = (specifier: string, names: ReadonlySet<string> | undefined): string => {
   const from = (list: ReadonlyArray<string>, source: string): string => `export { ${list.join(", ")} } from ${source};`
-  if (specifier === emptyLibrary) return ""
   if (specifier === "effect" && names !== undefined) {
     // The index would have esbuild read all of Effect. Its capitalised exports are its modules.
     return [...names].map((name) =>
@@ -65,12 +74,7 @@ const facade = (specifier: string, names: ReadonlySet<string> | undefined): stri
 const constantHash = "const Math = Object.create(globalThis.Math, { random: { value: () => 0.5 } });"
 
 /** Joins the parts of the libraries that the user's code needs. */
-export const buildLibraries = async (
-  esbuild: typeof Esbuild,
-  graph: Graph,
-  entries: ReadonlyArray<string>
-): Promise<Libraries> => {
-  const libraries = facadesFor(graph)
+export const buildLibraries = async (esbuild: typeof Esbuild, libraries: Facades): Promise<Libraries> => {
   const plugin: Esbuild.Plugin = {
     name: "sandbox",
     setup(build) {
@@ -117,29 +121,11 @@ export const buildLibraries = async (
     plugins: [plugin]
   })
   const [output] = Object.values(metafile.outputs)
-  if (output!.imports.some(({ external }) => external)) {
-    const names = [...graph.libraries.get("ztemporal") ?? []].filter((name) => !isForWorkflows(name))
-    const from = names.length > 0 ? "ztemporal" : "ztemporal/schedule"
-    const importers = await importersOf(graph, names)
-    throw nodeOnlyError(
-      `${names.join(", ") || "a client"} from "${from}"`,
-      importChain(importers, entries, from) ?? [from]
-    )
-  }
   return {
     code: outputFiles[0]!.text,
+    needsNode: output!.imports.some(({ external }) => external),
     files: Object.keys(output!.inputs).filter((file) => !/^(library:|<|\(disabled\))/.test(file)).map((file) =>
       resolve(libraryRoot, file)
     )
   }
 }
-
-/** The graph, in which only the files that mention one of `names` import this library. */
-const importersOf = async ({ files }: Graph, names: ReadonlyArray<string>): Promise<Graph["files"]> =>
-  new Map(
-    await Promise.all([...files].map(async ([file, source]) => {
-      const text = await readFile(file, "utf8")
-      const { ztemporal: _, ...others } = source.imports
-      return [file, names.some((name) => text.includes(name)) ? source : { ...source, imports: others }] as const
-    }))
-  )

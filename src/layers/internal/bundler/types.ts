@@ -3,8 +3,26 @@ export interface ZWorkflowBundle {
   /** One script. Save it, and give its path to `ZWorker.addWorkflowBundle`. */
   readonly code: string
   readonly workflowTypes: ReadonlyArray<string>
-  /** The user's files in it. One with `perRunBecause` may hold state, and so is evaluated again for each run. */
-  readonly files: ReadonlyArray<{ readonly path: string; readonly perRunBecause?: string | undefined }>
+  /** The user's files in it, and those of packages. */
+  readonly files: ReadonlyArray<{
+    readonly path: string
+    /** The first of `perRun`, if there is one. */
+    readonly perRunBecause?: string | undefined
+    /** The declarations that may hold state, and so are evaluated again for each run. All others are shared. */
+    readonly perRun?: ReadonlyArray<PerRunLine> | undefined
+  }>
+}
+
+/** A top-level declaration that each run has its own of. */
+export interface PerRunLine {
+  /** Its file and line. */
+  readonly at: string
+  /** How it begins. */
+  readonly code: string
+  /** `"start"` if every run evaluates it, `"use"` if only a run that uses it does. */
+  readonly when: "start" | "use"
+  /** About how much memory its evaluation takes, garbage included. */
+  readonly bytes: number
 }
 
 /** How to bundle. */
@@ -15,6 +33,10 @@ export interface BundleOptions {
   readonly preloadModules?: ReadonlyArray<string> | undefined
   /** Modules that export the SDK's workflow `interceptors`. */
   readonly interceptorModules?: ReadonlyArray<string | URL> | undefined
+  /** A module that exports the SDK's `payloadConverter`, for the sandbox to use. */
+  readonly payloadConverterPath?: string | URL | undefined
+  /** A module that exports the SDK's `failureConverter`, for the sandbox to use. */
+  readonly failureConverterPath?: string | URL | undefined
   /** Whether to keep bundles in the user's cache folder, or in `ZTEMPORAL_CACHE_DIR`. Default: true. */
   readonly cache?: boolean | undefined
 }

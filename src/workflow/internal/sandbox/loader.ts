@@ -1,80 +1,106 @@
 import { DefaultFailureConverter } from "@temporalio/common"
+import { workflowInfo } from "@temporalio/workflow"
 import { activator } from "./activator.ts"
+import { brokenAssumption } from "./assumptions.ts"
+import { completeGlobals } from "./globals.ts"
+import type { Exports, Factory, Manifest } from "./plan.ts"
 import { exportsForRun, workflowsIn } from "./registry.ts"
 import type { Settings } from "./settings.ts"
+import { loadUserCode, type Observe } from "./userCode.ts"
 
-type Exports = Record<string, unknown>
+/** What the worker calls in a bundle. */
+type Api = Readonly<Record<string, unknown>>
 
-/** A module of the user's, by its index, or a library, by its name. */
-export type ModuleId = number | string
-
-/** What the bundler knows of the user's modules. */
-export interface Manifest {
-  readonly modules: ReadonlyArray<{
-    readonly file: string
-    /** Whether it holds no state, and so is evaluated once for all runs. */
-    readonly shared: boolean
-    readonly imports: Readonly<Record<string, ModuleId>>
-  }>
-  readonly workflows: ReadonlyArray<ModuleId>
-  readonly interceptors: ReadonlyArray<ModuleId>
-}
-
-type Factory = (module: { exports: Exports }, exports: Exports, require: (specifier: string) => Exports) => void
-
-/** The object that the SDK expects as a bundle's `__TEMPORAL__`, with two more members for our own use. */
+/** The object that the SDK expects as a bundle's `__TEMPORAL__`, with more members for our own use. */
 export interface Bundle {
-  readonly api: object
+  readonly api: Api
   importWorkflows(): Exports
   importInterceptors(): Array<Exports>
-  failureConverter(): DefaultFailureConverter | undefined
-  workflowTypes(): Array<string>
+  payloadConverter(): unknown
+  failureConverter(): unknown
+  /** For the bundler: evaluates all of a run's own part, and gives the workflow types. */
+  workflowTypes(observe: Observe): Array<string>
+  brokenAssumption(): string | undefined
+}
+
+const recordKey = "ztemporal/variables"
+
+/** esbuild's form of `export * as`. */
+const isNamespace = (value: unknown): boolean => {
+  const members = typeof value === "object" ? Object.values(Object.getOwnPropertyDescriptors(value ?? {})) : []
+  return members.length > 0 && members.every(({ get }) => get !== undefined)
 }
 
 /** Plain fields are quicker than a namespace's getters, and frozen so that no run can leave anything on them. */
-const snapshot = (library: Exports): Exports =>
-  Object.freeze(Object.defineProperty({ ...library }, "__esModule", { value: true }))
+const snapshot = (library: Exports): Exports => {
+  Object.values(library).filter(isNamespace).forEach(Object.freeze)
+  return Object.freeze(Object.defineProperty({ ...library }, "__esModule", { value: true }))
+}
 
-/** Links a bundle. Libraries and stateless modules are evaluated now, and the other modules for each run. */
+/** Links a bundle. The libraries and what all runs share are evaluated now, and the rest for each run. */
 export const link = (
-  api: object,
+  api: Api,
   libraries: Readonly<Record<string, Exports>>,
   settings: Settings,
   manifest: Manifest,
-  factories: ReadonlyArray<Factory>
+  factory: Factory
 ): Bundle => {
-  const shared = new Map<string, unknown>(
-    Object.entries(libraries).map(([name, library]) => [name, { exports: snapshot(library) }])
-  )
-  const load = (id: ModuleId): Exports => {
-    const source = typeof id === "number" ? manifest.modules[id] : undefined
-    const cache = source === undefined || source.shared ? shared : activator().moduleCache
-    // Only this function stores anything under these keys.
-    let module = cache.get(String(id)) as { exports: Exports } | undefined
-    if (module !== undefined) return module.exports
-    if (source === undefined) throw new Error(`The workflow bundle has no module "${id}". Import it by a literal name`)
-    cache.set(String(id), module = { exports: {} })
-    try {
-      factories[Number(id)]!.call(module.exports, module, module.exports, (name) => load(source.imports[name] ?? name))
-    } catch (error) {
-      if (error instanceof Error && !error.message.startsWith("While loading ")) {
-        error.message = `While loading ${source.file}: ${error.message}`
-      }
-      throw error
+  completeGlobals()
+  const snapshots = new Map(Object.entries(libraries).map(([name, library]) => [name, snapshot(library)]))
+  const code = loadUserCode(factory, manifest.steps, (name) => {
+    const library = snapshots.get(name)
+    if (library === undefined) {
+      throw new Error(`The workflow bundle has no module "${name}". Import it by a literal name`)
     }
-    return module.exports
+    return library
+  })
+  const load = (name: string): Exports => {
+    const { moduleCache } = activator()
+    if (code.hasState && !moduleCache.has(recordKey)) moduleCache.set(recordKey, code.startRun())
+    return code.module(name)
   }
-  manifest.modules.forEach((module, id) => module.shared && load(id))
-  const find = (): ReturnType<typeof workflowsIn> => workflowsIn(manifest.workflows.map(load))
-  const same = manifest.workflows.every((id) => manifest.modules[Number(id)]?.shared) ? find() : undefined
-  const failureConverter = settings.encodeFailures
-    ? new DefaultFailureConverter({ encodeCommonAttributes: true })
-    : undefined
+  /** The worker enters the sandbox only through these functions, and a run's promises settle before it leaves. */
+  const entering = (f: unknown): unknown =>
+    typeof f !== "function" ? f : (...args: ReadonlyArray<unknown>) => {
+      // Only `load` sets this key. There is no run yet as one is being made.
+      code.enter(activator()?.moduleCache.get(recordKey) as Exports | undefined)
+      return f(...args)
+    }
+
+  /** Which export each workflow type is, so that a run evaluates no other. The first run finds out. */
+  const places = new Map<string, readonly [module: string, name: string]>()
+  const findAll = (): ReturnType<typeof workflowsIn> => {
+    const workflows = workflowsIn(manifest.workflows.map(load))
+    const types = new Map<unknown, string>([...workflows].map(([type, workflow]) => [workflow, type]))
+    for (const module of manifest.workflows) {
+      for (const [name, value] of Object.entries(load(module))) {
+        const type = workflows.get(name) === value ? name : types.get(value)
+        if (type !== undefined) places.set(type, [module, name])
+      }
+    }
+    return workflows
+  }
+  const find = (type: string): ReturnType<typeof workflowsIn> => {
+    const [module, name = ""] = places.get(type) ?? []
+    const found = module === undefined ? undefined : workflowsIn([{ [name]: load(module)[name] }])
+    return found?.has(type) ? found : findAll()
+  }
+
+  const encoding = settings.encodeFailures ? new DefaultFailureConverter({ encodeCommonAttributes: true }) : undefined
+  const converter = (name: "payloadConverter" | "failureConverter"): unknown => {
+    const module = manifest[name]
+    return module === undefined ? undefined : load(module)[name]
+  }
   return {
-    api,
-    importWorkflows: () => exportsForRun(same ?? find(), settings),
+    api: code.hasState ? Object.fromEntries(Object.entries(api).map(([name, f]) => [name, entering(f)])) : api,
+    importWorkflows: () => exportsForRun(find(workflowInfo().workflowType), settings),
     importInterceptors: () => manifest.interceptors.map(load),
-    failureConverter: () => failureConverter,
-    workflowTypes: () => [...find().keys()]
+    payloadConverter: () => converter("payloadConverter"),
+    failureConverter: () => converter("failureConverter") ?? encoding,
+    workflowTypes: (observe) => {
+      activator().moduleCache.set(recordKey, code.startRun(observe))
+      return [...findAll().keys()]
+    },
+    brokenAssumption
   }
 }

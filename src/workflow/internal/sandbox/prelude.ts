@@ -7,4 +7,4 @@ overrideGlobals()
 Object.defineProperty(Error, "stackTraceLimit", { writable: false })
 
 /** What the worker calls in a bundle. The bundle imports this before anything else. */
-export const api: object = workerInterface
+export const api: Readonly<Record<string, unknown>> = workerInterface

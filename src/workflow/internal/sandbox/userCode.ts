@@ -1,0 +1,113 @@
+import { type Exports, type Factory, replacements, type Step } from "./plan.ts"
+
+/** Stands between the loader and each step, to measure it. */
+export type Observe = (step: Step, evaluate: () => void) => void
+
+/** The user's code, of which the shared part has been evaluated. */
+export interface UserCode {
+  /** Whether a run has anything of its own. */
+  readonly hasState: boolean
+  /** Evaluates what a run needs from its start, and gives its record. With `observe`, evaluates all that it could. */
+  startRun(observe?: Observe): Exports
+  /** Makes the code work on a run's record. */
+  enter(record: Exports | undefined): void
+  /** An entry module, as the current run sees it. */
+  module(name: string): Exports
+}
+
+/** Makes a write to a shared object an error, where it would have been a leak from one run to the next. */
+export const freeze = (value: unknown): void => {
+  if (
+    Object(value) !== value || value instanceof RegExp || "defaultValue" in Object(value) && typeof value === "function"
+  ) return
+  // A Schema stores each of these on itself at its first use.
+  if ("ast" in Object(value)) {
+    for (const key of ["make", "makeEffect", "makeOption"]) {
+      Reflect.get(Object(value), key)
+    }
+  }
+  // Were a prototype frozen, an instance could not be given a member of the same name.
+  if (typeof value === "function" && Object.hasOwn(value, "prototype")) Object.preventExtensions(value.prototype)
+  Object.freeze(value)
+}
+
+const global = (name: string): unknown => {
+  if (name in globalThis) return Reflect.get(globalThis, name)
+  throw new ReferenceError(`${name} is not defined in a workflow. ${replacements[name]}`)
+}
+
+const define = (record: Exports, name: string, value: unknown): void =>
+  void Object.defineProperty(record, name, { value, writable: true, configurable: true })
+
+/** Evaluates the part of the user's code that all runs share. */
+export const loadUserCode = (
+  factory: Factory,
+  steps: ReadonlyArray<Step>,
+  require: (specifier: string) => Exports
+): UserCode => {
+  let constants: Array<unknown> | undefined
+  const { enter, exports, units } = factory(require, { global, constant: (value) => (constants?.push(value), value) })
+  const evaluate = ({ at, unit }: Step): void => {
+    try {
+      units[unit]!.call(undefined)
+    } catch (error) {
+      if (error instanceof Error && !error.message.startsWith("While loading ")) {
+        error.message = `While loading ${at}: ${error.message}`
+      }
+      throw error
+    }
+  }
+  const force = (record: Exports, step: Step): void => {
+    for (const name of step.names!) define(record, name, undefined)
+    try {
+      evaluate(step)
+    } catch (error) {
+      for (const name of step.names!) delete record[name]
+      throw error
+    }
+  }
+
+  /** What a run finds under the name of a variable that it has not yet evaluated. */
+  const pending: Exports = Object.create(null)
+  const made: Array<unknown> = []
+  for (const step of steps) {
+    const { lexical, names = [], timing } = step
+    constants = timing === "once" ? made : undefined
+    if (timing === "once" || timing === "trusted") evaluate(step)
+    for (const name of timing === "use" || lexical ? names : []) {
+      Object.defineProperty(pending, name, {
+        configurable: true,
+        get(this: Exports) {
+          if (timing === "start") throw new ReferenceError(`Cannot access '${name}' before initialization`)
+          force(this, step)
+          return this[name]
+        },
+        set(this: Exports, value) {
+          if (timing === "use") force(this, step)
+          define(this, name, value)
+        }
+      })
+    }
+  }
+  constants = undefined
+  made.splice(0).forEach(freeze)
+
+  const own = steps.filter(({ timing }) => timing === "start" || timing === "use")
+  const first = own.filter(({ timing }) => timing === "start")
+  return {
+    hasState: own.length > 0,
+    enter,
+    module: (name) => exports[name]!(),
+    startRun: (observe) => {
+      const record: Exports = Object.create(pending)
+      enter(record)
+      if (observe === undefined) first.forEach(evaluate)
+      else {
+        for (const step of own) {
+          observe(step, () => step.timing === "start" ? evaluate(step) : step.names!.forEach((name) => record[name]))
+        }
+      }
+      return record
+    }
+  }
+}
