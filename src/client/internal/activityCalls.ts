@@ -2,7 +2,8 @@ import {
   ActivityCancelledError,
   type ActivityExecutionDescription,
   type ActivityHandle,
-  type ActivityOptions
+  type ActivityOptions,
+  type Client
 } from "@temporalio/client"
 import * as Effect from "effect/Effect"
 import {
@@ -60,6 +61,16 @@ export const activityHandle = <A, E>(
 
 const sdkOptions = toSdk<StandaloneActivityFields, ActivityOptions>(standaloneActivityFields)
 
+/** Server 1.31 takes a delay and starts at once. A namespace that will not describe itself is given the benefit of the doubt. */
+const checkDelay = async (sdk: Client, { startDelay }: Pick<ActivityOptions, "startDelay">): Promise<void> => {
+  if (!startDelay) return
+  const answer = await sdk.workflowService.describeNamespace({ namespace: sdk.options.namespace }).catch(() =>
+    undefined
+  )
+  if (answer === undefined || answer.namespaceInfo?.capabilities?.standaloneActivityStartDelay) return
+  throw new TypeError("A standalone activity's startDelay needs server 1.32 or later, with that feature turned on")
+}
+
 /** Starts a standalone activity. */
 export const startActivity = <A, E>(
   call: CallData<ActivityTarget>
@@ -67,7 +78,11 @@ export const startActivity = <A, E>(
   const { gateway, options } = call.target
   return argsOf(gateway, call).pipe(
     Effect.flatMap((args) =>
-      request(gateway, (sdk) => sdk.activity.start(call.name, { ...sdkOptions(options), args }), activityAlreadyStarted)
+      request(gateway, async (sdk) => {
+        const given = sdkOptions(options)
+        await checkDelay(sdk, given)
+        return sdk.activity.start(call.name, { ...given, args })
+      }, activityAlreadyStarted)
     ),
     Effect.map((handle) => activityHandle(gateway, call.method, handle))
   )
