@@ -7,6 +7,7 @@ import { typeOf } from "./historyJson.ts"
 import type { ServerClock } from "./serverClock.ts"
 
 type Execution = temporal.api.common.v1.IWorkflowExecution | null | undefined
+type HistoryRequest = temporal.api.workflowservice.v1.IGetWorkflowExecutionHistoryRequest
 
 const closeEventFilter = 2
 
@@ -31,11 +32,26 @@ export const mendedMethods = ({ testService, workflowService: service }: Connect
     }
   }
 
+  // The server has no pages, and its long polls leave out past events. The token here counts the events that were given.
+  const newEvents = async ({ execution, nextPageToken }: HistoryRequest) => {
+    const seen = Number(Buffer.from(nextPageToken ?? []).toString())
+    for (let pause = 2;; pause = Math.min(pause * 2, 100)) {
+      const events = await eventsOf(execution)
+      const token = Buffer.from(closes(events.at(-1)) ? "" : String(events.length))
+      if (events.length > seen) return { history: { events: events.slice(seen) }, nextPageToken: token }
+      await setTimeout(pause)
+    }
+  }
+
   return {
-    getWorkflowExecutionHistory: (request: temporal.api.workflowservice.v1.IGetWorkflowExecutionHistoryRequest) =>
-      request.waitNewEvent && request.historyEventFilterType === closeEventFilter
-        ? clock.awaitClose(request)
-        : service.getWorkflowExecutionHistory(request),
+    getWorkflowExecutionHistory: (request: HistoryRequest) => {
+      const read = () => service.getWorkflowExecutionHistory(request)
+      if (!request.waitNewEvent) return read()
+      return clock.whilePolling(
+        request,
+        request.historyEventFilterType === closeEventFilter ? read : () => newEvents(request)
+      )
+    },
     queryWorkflow: (request: temporal.api.workflowservice.v1.IQueryWorkflowRequest) =>
       betweenTasks(request.execution, () => service.queryWorkflow(request)),
     updateWorkflowExecution: (request: temporal.api.workflowservice.v1.IUpdateWorkflowExecutionRequest) =>

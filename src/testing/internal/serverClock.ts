@@ -41,8 +41,8 @@ export class ServerClock {
     await this.inTurn(async () => this.skip(until - await this.now()))
   }
 
-  /** Polls for a run's last event, and moves the clock until there is one. */
-  async awaitClose(request: HistoryRequest): Promise<HistoryResponse> {
+  /** Moves the clock until a poll of a run's history has its answer. */
+  async whilePolling(request: HistoryRequest, poll: () => Promise<HistoryResponse>): Promise<HistoryResponse> {
     const workflowId = request.execution?.workflowId ?? ""
     let waiting = true
     let goesOn = false
@@ -59,7 +59,7 @@ export class ServerClock {
     const keepStepping = (): void => void this.inTurn(step).then((more) => more && keepStepping(), () => {})
     keepStepping()
     try {
-      const response = await this.connection.workflowService.getWorkflowExecutionHistory(request)
+      const response = await poll()
       const last = response.history?.events?.at(-1)
       goesOn = last === undefined || Boolean(attributesOf(last).newExecutionRunId)
       return response
