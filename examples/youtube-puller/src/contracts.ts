@@ -1,5 +1,12 @@
 import { Schema, Struct } from "effect"
-import { activityInterface, activityMethod, queryMethod, workflowInterface, workflowMethod } from "ztemporal"
+import {
+  activityInterface,
+  activityMethod,
+  queryMethod,
+  streamMethod,
+  workflowInterface,
+  workflowMethod
+} from "ztemporal"
 import * as Domain from "./domain.ts"
 
 const { Channel, Checkpoint, Pull, QuotaExceeded, SetupError, Source, TransientError } = Domain
@@ -11,7 +18,8 @@ export const YoutubePullWorkflow = workflowInterface("YoutubePullWorkflow", {
     success: Domain.Summary,
     error: Schema.Union([SetupError, TransientError])
   }),
-  progress: queryMethod({ input: Schema.UndefinedOr(Schema.Int), success: Domain.Progress })
+  progress: queryMethod({ input: Schema.UndefinedOr(Schema.Int), success: Domain.Progress }),
+  changes: streamMethod({ success: Domain.ProgressChange })
 })
 
 // An `error` goes straight to the workflow. A `retryable` one is Temporal's to retry.

@@ -136,6 +136,10 @@ export const Progress = Schema.Struct({
 })
 export type Progress = typeof Progress.Type
 
+/** A change in a pull's progress. `reports` has only what is new, and `from` is how many came before. */
+export const ProgressChange = Schema.Struct({ ...Progress.fields, from: Schema.Int })
+export type ProgressChange = typeof ProgressChange.Type
+
 /** Only a person can fix this: a bad key, a dead login, a lake that cannot be written. The message says how. */
 export class SetupError extends Schema.TaggedError<SetupError>()("SetupError", { message: Schema.String }) {}
 

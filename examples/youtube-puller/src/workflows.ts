@@ -21,6 +21,10 @@ export const YoutubePull = ZWorkflow.implement(
     let state = request.resume
     let sleepingUntil: DateTime.Utc | undefined
 
+    const progress = (from: number) => ({ ...progressOf(state, from), sleepingUntil })
+    const publish = (from = state?.reports.length ?? 0) =>
+      ZWorkflow.publish(YoutubePullWorkflow.methods.changes, { ...progress(from), from })
+
     // When the quota runs out, sleep until it is back, and go on from where the call stopped.
     const withinQuota = <A>(call: (from?: Checkpoint) => Step<A, QuotaExceeded>, from?: Checkpoint): Step<A> =>
       Effect.catchTag(
@@ -28,8 +32,10 @@ export const YoutubePull = ZWorkflow.implement(
         "QuotaExceeded",
         Effect.fn(function*({ checkpoint, resetsAt }) {
           sleepingUntil = resetsAt
+          yield* publish()
           yield* Effect.sleep(DateTime.distance(yield* DateTime.now, resetsAt)) // a durable timer
           sleepingUntil = undefined
+          yield* publish()
           return yield* withinQuota(call, checkpoint)
         })
       )
@@ -46,6 +52,7 @@ export const YoutubePull = ZWorkflow.implement(
           reports: []
         }
         const { listing, pull } = state
+        if (request.resume === undefined) yield* publish()
         for (const channel of listing.channels) {
           if (state.reports.length > 0) yield* Effect.sleep(pause ?? "1 second")
           const { since = pull.minDate, ...fetched } = yield* withinQuota((from) =>
@@ -54,11 +61,12 @@ export const YoutubePull = ZWorkflow.implement(
           const complete = fetched.skipped === undefined
           const stored = yield* datalake.commitChannel({ pull: { ...pull, minDate: since }, channel, complete })
           state = advance(state, { title: channel.title, ...fetched, ...stored })
+          yield* publish(state.reports.length - 1)
           yield* rollOver.ifDue
         }
         return summarize(state)
       }),
-      progress: (from = 0) => Effect.succeed({ ...progressOf(state, from), sleepingUntil })
+      progress: (from = 0) => Effect.succeed(progress(from))
     })
   })
 )

@@ -1,4 +1,4 @@
-import { Clock, DateTime, Duration, Effect, Layer, Logger, ManagedRuntime, type Scope } from "effect"
+import { Clock, DateTime, Duration, Effect, Layer, Logger, ManagedRuntime, type Scope, Stream } from "effect"
 import { rmSync } from "node:fs"
 import { afterAll, beforeAll, beforeEach, expect, it } from "vitest"
 import { ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
@@ -165,6 +165,8 @@ it("carries its list and its reports over to new runs", () =>
     expect(idsIn(lake)).toHaveLength(12)
     expect((yield* history).events?.[0]?.workflowExecutionStartedEventAttributes?.continuedExecutionRunId).toBeTruthy()
     expect(yield* stub.progress(10)).toMatchObject({ total: 12, reports: { length: 2 } })
+    const changes = yield* Stream.runCollect(ZWorkflowStub.stream(stub.changes()))
+    expect(changes.flatMap(({ reports }) => reports)).toEqual((yield* stub.progress()).reports)
   }))
 
 it("writes what it has and sleeps until midnight Pacific Time when the quota is spent", () =>
@@ -176,6 +178,8 @@ it("writes what it has and sleeps until midnight Pacific Time when the quota is 
     const before = quotaReset(yield* DateTime.now)
     yield* ZWorkflowStub.start(call)
     const { sleepingUntil } = yield* eventually(stub.progress(), (progress) => progress.sleepingUntil !== undefined)
+    const sleeps = Stream.filter(ZWorkflowStub.stream(stub.changes()), (change) => change.sleepingUntil !== undefined)
+    expect(yield* Stream.runCollect(Stream.take(sleeps, 1))).toMatchObject([{ sleepingUntil }])
     expect([before, quotaReset(yield* DateTime.now)]).toContainEqual(sleepingUntil)
     expect(idsIn(lake)).toEqual(ids("big", 50))
 
