@@ -39,6 +39,7 @@ it.each<[string, Outcome, Array<string>]>([
   ["the order of signals", account(["u0", "s2", "s0"]), []],
   ["the place of u0", account(["s0", "u0", "s2"]), []],
   ["it ended with", account("WorkflowFailedError"), []],
+  ["the stream", { ...account(["u0", "s0", "s2"]), streamed: ["u0", "s2"] }, []],
   ["the ledger", saga, ["do 0", "do 1", "undo 1"]],
   ["the ledger", saga, ["do 0", "do 1", "undo 0", "undo 1"]],
   ["the result", { job: { id: "c", kind: "sum", limit: 4 }, result: 7, sent: [] }, []],

@@ -4,6 +4,7 @@ import {
   activityMethod,
   catchAllMethod,
   signalMethod,
+  streamMethod,
   updateMethod,
   workflowInterface,
   workflowMethod
@@ -34,7 +35,8 @@ export const Account = workflowInterface("Account", {
   run: workflowMethod({ input: Schema.Struct({ applied: Messages, unread: Messages }), success: Messages }),
   post: signalMethod({ input: Schema.String }),
   /** Gives the message's place in the list. */
-  apply: updateMethod({ input: Schema.String, success: Schema.Number })
+  apply: updateMethod({ input: Schema.String, success: Schema.Number }),
+  applied: streamMethod({ success: Schema.String })
 })
 
 export const Parent = workflowInterface("Parent", {

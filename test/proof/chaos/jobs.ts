@@ -1,4 +1,4 @@
-import { Effect, Schedule } from "effect"
+import { Effect, Fiber, Schedule, Stream } from "effect"
 import { ZWorkflowClient, ZWorkflowStub } from "ztemporal"
 import { Account, Parent, Saga, Sum, taskQueue } from "./contracts.ts"
 import type { Job } from "./plan.ts"
@@ -16,6 +16,8 @@ export interface Outcome {
   readonly job: Job
   readonly result: unknown
   readonly sent: ReadonlyArray<Sent>
+  /** What one reader of an account's stream got from start to end, or its error. */
+  readonly streamed?: unknown
 }
 
 /** Tries again while the server is away. Only for calls that can safely be made twice. */
@@ -70,7 +72,20 @@ export const runJob = Effect.fnUntraced(function*(job: Job): Effect.fn.Return<Ou
     }
   })
   yield* start(account.run({ applied: [], unread: [] }))
+  // It tries again only if the server is away before it has got anything.
+  const seen: Array<string> = []
+  const reader = yield* Stream.runForEach(
+    ZWorkflowStub.stream(account.applied()),
+    (m) => Effect.sync(() => seen.push(m))
+  ).pipe(
+    Effect.retry({
+      while: (error) => error._tag === "ServiceError" && seen.length === 0,
+      schedule: Schedule.spaced(300)
+    }),
+    Effect.match({ onSuccess: () => seen, onFailure: String }),
+    Effect.forkChild
+  )
   yield* Effect.all([send("signal"), send("update")], { concurrency: 2 })
   yield* Effect.catchTag(untilAnswered(account.post("close")), "WorkflowNotFoundError", () => Effect.void)
-  return yield* outcomeOf(ZWorkflowStub.result(account))
+  return { ...yield* outcomeOf(ZWorkflowStub.result(account)), streamed: yield* Fiber.join(reader) }
 })

@@ -22,10 +22,13 @@ const messageProblems = (applied: unknown, sent: ReadonlyArray<Sent>) => {
 }
 
 /** What is wrong with a workflow's outcome, given the entries that its activities wrote. */
-export const problemsOf = ({ job, result, sent }: Outcome, entries: ReadonlyArray<string>): Array<string> => {
+export const problemsOf = (
+  { job, result, sent, streamed = result }: Outcome,
+  entries: ReadonlyArray<string>
+): Array<string> => {
   switch (job.kind) {
     case "account":
-      return messageProblems(result, sent)
+      return [...messageProblems(result, sent), ...differs("the stream", streamed, result)]
     case "parent":
       return differs("the result", result, job.numbers.map((n) => n * n))
     case "sum":

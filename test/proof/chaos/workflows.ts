@@ -32,7 +32,10 @@ export const AccountImpl = ZWorkflow.implement(Account, (input) =>
       next: (unread) => ZWorkflow.newContinueAsNewStub(Account).run({ applied, unread })
     })
     const apply = (message: string) =>
-      Effect.map(see(`${message} after ${applied.length}`), () => applied.push(message) - 1)
+      Effect.flatMap(
+        see(`${message} after ${applied.length}`),
+        () => Effect.as(ZWorkflow.publish(Account.methods.applied, message), applied.push(message) - 1)
+      )
     return Account.of({
       run: Effect.fnUntraced(function*() {
         for (let message = yield* roll.take; message !== "close"; message = yield* roll.take) yield* apply(message)
