@@ -1,6 +1,6 @@
 import { Effect } from "effect"
 import { expect, test } from "vitest"
-import { ZWorkflowStub } from "ztemporal"
+import { type ZWorkflowExecution, ZWorkflowStub } from "ztemporal"
 import { describeLog, severityOf } from "../../../src/layers/internal/telemetry/sdkLogLine.ts"
 import { sdkLogger } from "../../../src/layers/internal/telemetry/sdkLogs.ts"
 import { testApp } from "../../support/app.ts"
@@ -8,6 +8,8 @@ import { eventually, unique } from "../../support/server.ts"
 import { Mishap } from "./contracts.ts"
 import { addCode, card } from "./steps.ts"
 
+const uncached = testApp(addCode, { maxCachedWorkflows: 0 })
+// The last to start, so that it gets the lines that name no queue.
 const app = testApp(addCode)
 
 const linesOf = (id: string) => app.logs.filter(({ annotations }) => annotations.workflowId === id)
@@ -53,17 +55,61 @@ test("a declared error is named without its fields, and a final one is left to i
     expect(JSON.stringify(app.logs)).not.toMatch(new RegExp(`${card}|token`, "i"))
   }))
 
-test("a failed workflow task is reported by the native SDK in one short line", () =>
+const advice = "The run stays open, and Temporal retries the task. Deploy a fix, and the run goes on from there"
+
+/** Waits until a run's task is tried a second time, and gives all that has been logged of the run. */
+const toldOfFailure = Effect.fnUntraced(function*({ runId, workflowId }: ZWorkflowExecution) {
+  const handle = app.client().sdk.workflow.getHandle(workflowId)
+  yield* eventually(Effect.promise(() => handle.describe()), ({ raw }) => {
+    return raw.pendingWorkflowTask?.attempt === 2 && raw.pendingWorkflowTask.state === 2
+  })
+  // The native part's lines come late, and in order.
+  const [stub] = app.stub(Mishap)
+  yield* Effect.flip(stub.run("crash"))
+  yield* Effect.promise(() => handle.terminate())
+  return app.logs.filter(({ annotations }) => annotations.runId === runId)
+})
+
+test.concurrent("a defect is one entry, with the run's ids, the user's stack and the way out", () =>
   app.run(function*() {
-    const [stub, id] = app.stub(Mishap)
-    const { runId } = yield* ZWorkflowStub.start(stub.run("defect"))
-    const native = yield* eventually(
-      Effect.sync(() => app.logs.find((line) => line.annotations.runId === runId && /task/.test(line.message))),
-      (line) => line !== undefined
+    const [stub, workflowId] = app.stub(Mishap)
+    const execution = yield* ZWorkflowStub.start(stub.run("defect"))
+    const [entry, ...others] = yield* toldOfFailure(execution)
+    expect(others).toEqual([])
+    expect(entry).toMatchObject({
+      level: "Error",
+      annotations: { workflowId, runId: execution.runId, workflowType: "Mishap" }
+    })
+    const [first, ...frames] = entry!.message.split("\n")
+    expect(first).toBe(`A task of the workflow "${workflowId}" (Mishap) failed: RangeError: the workflow is broken`)
+    expect(frames.pop()).toBe(advice)
+    expect(frames[0]).toMatch(/telemetry\/workflows\.ts:\d+/)
+    expect(frames.join()).not.toContain("ztemporal-runtime")
+  }))
+
+test.concurrent.each([
+  ["unknown", "This worker has no workflow of type"],
+  ["returnsEffect", "export what ZWorkflow.implement makes"],
+  ["awaitsThenReturnsEffect", "export what ZWorkflow.implement makes"],
+  ["brokenHandler", "the handler is broken"]
+])("so is a task of the plain function %s", (type, text) =>
+  app.run(function*() {
+    const stub = app.client().newUntypedWorkflowStub(type, { workflowId: unique(type), taskQueue: app.taskQueue })
+    const entries = yield* toldOfFailure(yield* ZWorkflowStub.signalWithStart(stub.run(), stub.signal("go")))
+    expect(entries).toMatchObject([{ message: expect.stringContaining(text), annotations: { workflowType: type } }])
+  }))
+
+test.concurrent("so is nondeterminism, which the native SDK finds", () =>
+  uncached.run(function*() {
+    const options = { workflowId: unique("fickle"), taskQueue: uncached.taskQueue }
+    const stub = uncached.client().newUntypedWorkflowStub("fickle", options)
+    const { runId } = yield* ZWorkflowStub.start(stub.run())
+    const told = Effect.sync(() => uncached.logs.filter(({ annotations }) => annotations.runId === runId))
+    const [entry] = yield* eventually(told, (entries) => entries.length > 0)
+    yield* ZWorkflowStub.terminate(stub)
+    expect(entry!.message).toMatch(
+      /^A task of the workflow "fickle-\w+" \(fickle\) failed: .*ZWorkflow.version\nThe run/
     )
-    yield* Effect.promise(() => app.client().sdk.workflow.getHandle(id).terminate())
-    expect(native!.message).toBe("Failing workflow task: the workflow is broken")
-    expect(warningsOf(id)[0]!.annotations.at).toMatch(/telemetry\/workflows\.ts:\d+$/)
   }))
 
 test("the SDK's own log function keeps its level and its fields", () =>

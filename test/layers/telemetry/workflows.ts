@@ -1,4 +1,4 @@
-import { log } from "@temporalio/workflow"
+import { condition, defineSignal, log, setHandler, sleep, workflowInfo } from "@temporalio/workflow"
 import { Deferred, Duration, Effect, Metric, Option, Random } from "effect"
 import { ZWorkflow } from "ztemporal"
 import { Measured, Mishap, Order, Shipment, Steps } from "./contracts.ts"
@@ -87,4 +87,22 @@ export const MeasuredImpl = ZWorkflow.implement(Measured, {
 
 export async function plain(): Promise<void> {
   log.info("from a plain workflow", { basket: 3 })
+}
+
+export const returnsEffect = () => Effect.succeed("never run")
+
+export async function awaitsThenReturnsEffect() {
+  await sleep(1)
+  return Effect.log("never run")
+}
+
+export async function brokenHandler(): Promise<void> {
+  setHandler(defineSignal("go"), () => {
+    throw new TypeError("the handler is broken")
+  })
+  await condition(() => false)
+}
+
+export async function fickle(): Promise<void> {
+  if (!workflowInfo().unsafe.isReplaying) await sleep(1)
 }

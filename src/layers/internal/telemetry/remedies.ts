@@ -5,7 +5,7 @@ export const changedCodeRemedy =
 /** The text of a workflow task's failure, with the fix if it is a common one. */
 export const withRemedy = (failure: string): string => {
   if (failure.includes("[TMPRL1100]")) return `${failure}. ${changedCodeRemedy}`
-  return /\b(process|fetch|require|Buffer|crypto|__dirname) is not defined$/.test(failure)
+  return /\b(process|fetch|require|Buffer|crypto|__dirname) is not defined$|\bfetch is not a function$/.test(failure)
     ? `${failure}. Temporal's sandbox has no Node globals; use an activity, or pass the value as input`
     : failure
 }

@@ -1,7 +1,6 @@
 import { ApplicationFailure, type LogLevel, type LogMetadata } from "@temporalio/common"
 import type { Severity } from "effect/LogLevel"
 import * as Predicate from "effect/Predicate"
-import { withRemedy } from "./remedies.ts"
 
 const severities: Record<LogLevel, Severity> = {
   TRACE: "Trace",
@@ -57,7 +56,8 @@ const kept: Readonly<Record<string, string>> = {
   ifaceName: "sink"
 }
 
-const oneLine = (text: string): string => {
+/** Text on one line of bounded length. */
+export const oneLine = (text: string): string => {
   const line = text.replace(/\s+/g, " ").trim()
   return line.length > 500 ? `${line.slice(0, 500)}...` : line
 }
@@ -85,18 +85,20 @@ const messagesOf = (error: unknown): Array<string> => {
   return messages
 }
 
-const causeOf = (error: unknown): string =>
+/** The messages of an error and its causes, with no payload. */
+export const causeOf = (error: unknown): string =>
   messagesOf(error).map(withoutFields).filter((text, index, all) =>
     text !== "" && !all.some((other, at) => other.includes(text) && (other !== text || at < index))
   ).join(": ")
 
-/** The first frame of the user's code in an error's stack. */
+/** The frames of the user's code in an error's stack. */
+export const usersFrames = (error: unknown): Array<string> =>
+  (Predicate.hasProperty(error, "stack") ? String(error.stack) : "").split("\n").filter((line) =>
+    /^\s+at .*:\d+/.test(line) && !/node_modules|ztemporal-runtime|evalmachine|node:|[\\/]internal[\\/]/.test(line)
+  )
+
 const placeOf = (error: unknown): string | undefined =>
-  (Predicate.hasProperty(error, "stack") ? String(error.stack) : "").split("\n")
-    .filter((line) =>
-      /^\s+at /.test(line) && !/node_modules|ztemporal-runtime|evalmachine|node:|[\\/]internal[\\/]/.test(line)
-    )
-    .map((line) => /([^\s(]+:\d+):\d+\)?$/.exec(line)?.[1]).find((place) => place !== undefined)
+  usersFrames(error).map((line) => /([^\s(]+:\d+):\d+\)?$/.exec(line)?.[1]).find((place) => place !== undefined)
 
 /** One of the SDK's lines, cut down to what happened, why, and the ids of what it happened to. */
 export const describeLog = (
@@ -118,5 +120,5 @@ export const describeLog = (
     : message
   const cause = causeOf(error)
   const text = oneLine(what.includes(cause.replace(/^\w+: /, "")) ? what : `${what}: ${cause}`)
-  return { text: /^(Workflow failed|Failing workflow task)/.test(text) ? withRemedy(text) : text, annotations }
+  return { text, annotations }
 }

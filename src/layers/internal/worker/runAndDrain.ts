@@ -12,8 +12,10 @@ import { WorkerError } from "../../WorkerErrors.ts"
 import { notePolling } from "../connection/index.ts"
 import { ensureRuntime } from "../nativeRuntime.ts"
 import { afterPlugins, type FinishedByUs } from "../payloads/index.ts"
-import { receiveLogs } from "../telemetry/index.ts"
+import { receiveLogs, reportTaskFailures } from "../telemetry/index.ts"
+import { drainLog } from "./drainLog.ts"
 import { heartbeatResender } from "./heartbeatBytes.ts"
+import { reconnectionLog } from "./reconnection.ts"
 import { shutdownNotice } from "./shutdownNotice.ts"
 
 /**
@@ -50,10 +52,10 @@ export const runSdkWorker: (
     const { taskQueue } = options
     const { dataConverter, namespace } = stubs
     const sdk = yield* ensureRuntime
-    yield* receiveLogs(taskQueue)
     if (options.workflowBundle !== undefined) yield* notePolling(stubs, taskQueue, "workflows")
     if (Object.keys(options.activities ?? {}).length > 0) yield* notePolling(stubs, taskQueue, "activities")
     const connection = yield* stubs.nativeConnection
+    yield* receiveLogs(taskQueue, yield* reconnectionLog(connection, stubs.address))
     const runFork = Effect.runForkWith(yield* Effect.context())
     const toError = (reason: WorkerError["reason"], what: string) => (cause: unknown): WorkerError =>
       new WorkerError({
@@ -68,7 +70,7 @@ export const runSdkWorker: (
         ? toError("ShutdownTimedOut", "still had work running at its shutdownForceTime, and was given up")(cause)
         : toError("Died", "died")(cause)
 
-    const [heartbeats, notice] = [heartbeatResender(), shutdownNotice()]
+    const [heartbeats, notice, drain] = [heartbeatResender(), shutdownNotice(), drainLog(runFork)]
     let stopping = false
     const start = Effect.tryPromise({
       try: async () => {
@@ -76,6 +78,7 @@ export const runSdkWorker: (
           refuseUnreadable,
           heartbeats.interceptor,
           notice.interceptor,
+          drain.interceptor,
           ...options.interceptors?.activity ?? []
         ]
         const interceptors = { ...options.interceptors, activity }
@@ -101,6 +104,7 @@ export const runSdkWorker: (
         )
         heartbeats.attach(worker)
         notice.attach(worker)
+        reportTaskFailures(worker, (text, ids) => runFork(Effect.annotateLogs(Effect.logError(text), ids)))
         const ended = worker.run().then(() => undefined, toEnd).then((error) => {
           if (error === undefined || stopping) return error
           // Logged here, since `runMain` reports nothing of a program that it has interrupted.
@@ -112,9 +116,10 @@ export const runSdkWorker: (
       },
       catch: toError("StartFailed", "did not start")
     })
-    const { worker } = yield* Effect.acquireRelease(start, ({ ended, worker }) =>
+    const { worker } = yield* Effect.acquireRelease(start, ({ ended, worker }, exit) =>
       Effect.suspend(() => {
         stopping = true
+        drain.begin(worker, exit._tag === "Failure")
         if (worker.getState() === "RUNNING") worker.shutdown()
         const over = notice.begin(worker.options.shutdownGraceTimeMs)
         return Effect.flatMap(

@@ -1,5 +1,6 @@
 import { workflowInfo } from "@temporalio/workflow"
 import { type Definition, isDefinition } from "../definition.ts"
+import { implementAdvice, plainWorkflow } from "./plainWorkflow.ts"
 import { workflowFunction } from "./sdkRun.ts"
 import type { Settings } from "./settings.ts"
 
@@ -29,8 +30,9 @@ export const exportsForRun = (workflows: ReturnType<typeof workflowsIn>, setting
   if (workflow === undefined) {
     throw new TypeError(
       `This worker has no workflow of type "${type}". Export it from the worker's workflow file, or start it on ` +
-        `another task queue. This worker has: ${[...workflows.keys()].join(", ")}`
+        `another task queue. This worker has: ${[...workflows.keys()].join(", ")}. ` +
+        `An Effect by itself is no workflow. ${implementAdvice}`
     )
   }
-  return { [type]: isDefinition(workflow) ? workflowFunction(workflow, settings) : workflow }
+  return { [type]: isDefinition(workflow) ? workflowFunction(workflow, settings) : plainWorkflow(workflow) }
 }

@@ -1,0 +1,103 @@
+import type { LogMetadata } from "@temporalio/common"
+import type { temporal } from "@temporalio/proto"
+import type { Worker } from "@temporalio/worker"
+import { withRemedy } from "./remedies.ts"
+import { causeOf, describeLog, oneLine, usersFrames } from "./sdkLogLine.ts"
+
+/** A run that a worker of this process has loaded lately. */
+interface Run {
+  readonly ids: Readonly<Record<"workflowId" | "runId" | "workflowType" | "taskQueue", string>>
+  readonly write: WriteFailure
+  /** Whether a task has failed since the run was loaded. */
+  failed: boolean
+  /** The last entry. The server retries the task, and each try would repeat it. */
+  told: string | undefined
+}
+
+/** Writes one entry to the worker's log. */
+export type WriteFailure = (text: string, ids: Run["ids"]) => void
+
+const recent = new Map<string, Run>()
+const recentLimit = 2000
+
+const remember = (run: Run): void => {
+  recent.delete(run.ids.runId)
+  recent.set(run.ids.runId, run)
+  if (recent.size > recentLimit) recent.delete(recent.keys().next().value!)
+}
+
+const tell = (run: Run, problem: string, frames: ReadonlyArray<string> = []): void => {
+  const { workflowId, workflowType } = run.ids
+  const text = [
+    `A task of the workflow "${workflowId}" (${workflowType}) failed: ${withRemedy(oneLine(problem))}`,
+    ...frames,
+    "The run stays open, and Temporal retries the task. Deploy a fix, and the run goes on from there"
+  ].join("\n")
+  run.failed = true
+  remember(run)
+  if (text !== run.told) run.write(run.told = text, run.ids)
+}
+
+const tellError = (run: Run, error: unknown): void => {
+  // Of an error's class, a failure keeps only the name in its stack.
+  const [name = ""] = /^\w+Error: /m.exec(Object(error).stack) ?? []
+  const problem = causeOf(error)
+  tell(run, problem.startsWith(name) ? problem : name + problem, usersFrames(error))
+}
+
+/** The protected method by which a worker loads a run. */
+interface Loader {
+  createWorkflow(
+    activation: { readonly runId: string },
+    start: { readonly workflowId: string; readonly workflowType: string },
+    ...rest: ReadonlyArray<unknown>
+  ): Promise<{
+    readonly workflow: {
+      activate(activation: unknown): Promise<{ readonly failed?: { failure: temporal.api.failure.v1.IFailure } }>
+    }
+  }>
+}
+
+/**
+ * Makes one entry of each failed workflow task. The SDK's own lines cannot give that: it says "Workflow failed" of a
+ * run that is open, and its native part knows only the run id. `logs.test.ts` guards the use of its protected method.
+ */
+export const reportTaskFailures = (worker: Worker, write: WriteFailure): void => {
+  const { loadedDataConverter: { failureConverter, payloadConverter }, taskQueue } = worker.options
+  const loader = worker as unknown as Loader
+  const load = loader.createWorkflow.bind(worker)
+  loader.createWorkflow = async (activation, start, ...rest) => {
+    const { runId } = activation
+    const ids = { workflowId: start.workflowId, runId, workflowType: start.workflowType, taskQueue }
+    const run: Run = { ids, write, failed: false, told: recent.get(runId)?.told }
+    remember(run)
+    const loaded = await load(activation, start, ...rest).catch((error) => {
+      tellError(run, error)
+      throw error
+    })
+    const { workflow } = loaded
+    const { activate } = workflow
+    workflow.activate = async (next) => {
+      const completion = await activate.call(workflow, next)
+      if (completion.failed) {
+        tellError(run, failureConverter.failureToError(completion.failed.failure, payloadConverter))
+      }
+      return completion
+    }
+    return loaded
+  }
+}
+
+/** Whether one of the SDK's lines is about a failed task that has its entry, which this makes if the line is the news. */
+export const absorbTaskFailure = (message: string, meta: LogMetadata): boolean => {
+  const isNative = message === "Failing workflow task"
+  if (!isNative && message !== "Workflow failed" && message !== "Failed to process Workflow Activation") return false
+  const run = recent.get(String(meta.runId ?? meta.run_id))
+  if (run === undefined) return false
+  if (run.failed) return true
+  if (!isNative) return false
+  // The native part finds nondeterminism itself. Its lines come late, and may be about the try before this one.
+  const problem = describeLog(message, meta).text.slice(message.length + 2)
+  if (run.told === undefined || problem.includes("[TMPRL1100]")) tell(run, problem)
+  return true
+}
