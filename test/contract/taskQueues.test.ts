@@ -45,12 +45,13 @@ test.concurrent.each([
   ["activityWithOption", "queues-near"],
   ["activityByName", "queues-near"],
   ["activityWithDefault", "queues-far"],
+  ["nextRun", "queues-far"],
   ["child", "queues-far"],
   ["childWithOption", "queues-near"]
 ])("%s runs on %s", async (scene, queue) => expect(await play(scene)).toBe(queue))
 
-test.concurrent("a client's option wins over the contract", async () =>
-  expect(await play("here", "queues-far")).toBe("queues-far"))
+test.concurrent("a client's option wins over the contract, in later runs too", async () =>
+  expect(await play("nextRunOfItself", "queues-far")).toBe("queues-far"))
 
 test.concurrent("a chain and a standalone activity need no queue", () =>
   runtime.runPromise(Effect.gen(function*() {

@@ -5,8 +5,7 @@ import { defaultPayloadLimit } from "../../contract/internal/payloadSize.ts"
 import { dataOf } from "../../contract/internal/stub.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { WorkflowServices } from "../../contract/WorkflowInterface.ts"
-import type { ZContinueAsNewOptions } from "../../contract/ZWorkflowOptions.ts"
-import { continueAsNew } from "../internal/nextRun.ts"
+import { continueAsNew, type NextRunTarget } from "../internal/nextRun.ts"
 import { type AnyFiber, awaitUnless, Change, Drain, type Instance, withInstance } from "../internal/run/index.ts"
 import { inheritedSize } from "../internal/sandbox/handover.ts"
 import { countThatFit } from "../internal/unread.ts"
@@ -59,7 +58,7 @@ export const rollOver = <Message = never>(options: RollOverOptions<Message>): Ro
   const call = Effect.fnUntraced(function*(drained: Array<Message>) {
     for (const message of inbox === undefined ? [] : yield* Queue.clear(inbox)) drained.push(message)
     const next = options.next([...drained])
-    return dataOf<ZContinueAsNewOptions, "continue-as-new">(isCall(next) ? next : yield* next, "continue-as-new")
+    return dataOf<NextRunTarget, "continue-as-new">(isCall(next) ? next : yield* next, "continue-as-new")
   })
   const roll = Effect.suspend(() => {
     const drained: Array<Message> = []

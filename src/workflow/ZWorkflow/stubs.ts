@@ -30,7 +30,7 @@ import {
 } from "../internal/activityCalls.ts"
 import { signal } from "../internal/calls.ts"
 import { startChild } from "../internal/childCalls.ts"
-import { continueAsNew } from "../internal/nextRun.ts"
+import { continueAsNew, type NextRunTarget } from "../internal/nextRun.ts"
 import type { Target } from "../internal/runtime.ts"
 import type { ZActivityStub } from "../ZActivityStub.ts"
 import type { ZChildWorkflowStub } from "../ZChildWorkflowStub.ts"
@@ -58,7 +58,7 @@ const childVerbs: Verbs<ZChildWorkflowOptions> = {
   signal: ["child signal", (call) => Effect.andThen(Effect.yieldNow, signal(call))]
 }
 const externalVerbs: Verbs<Target> = { signal: ["external signal", signal] }
-const nextRunVerbs: Verbs<ZContinueAsNewOptions> = {
+const nextRunVerbs: Verbs<NextRunTarget> = {
   workflow: ["continue-as-new", (call) => continueAsNew(Effect.succeed(call))]
 }
 
@@ -103,7 +103,7 @@ export const newExternalWorkflowStub = <M extends WorkflowMethods>(
 export const newContinueAsNewStub = <M extends WorkflowMethods>(
   contract: WorkflowInterface<string, M>,
   options: ZContinueAsNewOptions = {}
-): ZWorkflowContinueAsNewStub<M> => makeStub(contract.methods, options, nextRunVerbs)
+): ZWorkflowContinueAsNewStub<M> => makeStub(contract.methods, { options, taskQueue: contract.taskQueue }, nextRunVerbs)
 
 /** A stub for activities with no contract: `stub.execute(name, ...args)`. */
 export const newUntypedActivityStub = (options: ZActivityOptions): ZActivityStub<UntypedActivities> =>

@@ -4,6 +4,7 @@ import { toSdk } from "../../contract/internal/chain.ts"
 import { encodeArgs, orThrow } from "../../contract/internal/codec.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
+import { onQueueOf } from "../../contract/internal/taskQueue.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { WorkflowServices } from "../../contract/WorkflowInterface.ts"
 import { continueAsNewFields, type ZContinueAsNewOptions } from "../../contract/ZWorkflowOptions.ts"
@@ -11,22 +12,27 @@ import { EnclosingSagas, withInstance } from "./run/index.ts"
 
 const sdkOptions = toSdk<ZContinueAsNewOptions, ContinueAsNewOptions>(continueAsNewFields)
 
+/** What the next run's stub knows: its options, and the queue that its contract names. */
+export interface NextRunTarget {
+  readonly options: ZContinueAsNewOptions
+  readonly taskQueue: string | undefined
+}
+
 /** Ends the run, and only then asks `call` what the next one gets. `unread` is for a call that can be asked again. */
 export const continueAsNew = (
-  call: Effect.Effect<CallData<ZContinueAsNewOptions>, never, WorkflowServices>,
+  call: Effect.Effect<CallData<NextRunTarget>, never, WorkflowServices>,
   unread?: () => number
 ): Effect.Effect<never, never, WorkflowRuntime> =>
-  Effect.withFiber((fiber) => {
+  withInstance((instance, runtime, fiber) => {
+    runtime.assertWritable()
     const headers = outgoingHeaders(fiber)
     const next = Effect.map(call, ({ method, name, target, values }) => ({
       name,
       args: orThrow(encodeArgs(method, values)),
-      options: sdkOptions(target),
+      // A workflow that goes on as itself stays on the queue that it was started on.
+      options: sdkOptions(name === runtime.info().workflowType ? target.options : onQueueOf(target, target.options)),
       headers
     }))
-    return withInstance((instance, runtime) => {
-      runtime.assertWritable()
-      const sagas = fiber.getRef(EnclosingSagas)
-      return instance.continueAsNew({ next, sealed: unread === undefined, sagas, unread: unread ?? (() => 0) }, fiber)
-    })
+    const sagas = fiber.getRef(EnclosingSagas)
+    return instance.continueAsNew({ next, sealed: unread === undefined, sagas, unread: unread ?? (() => 0) }, fiber)
   })
