@@ -8,6 +8,7 @@ import * as Effect from "effect/Effect"
 import { createRequire } from "node:module"
 import { bundle } from "./commands/bundle.ts"
 import { check } from "./commands/check.ts"
+import { init } from "./commands/init.ts"
 import { list } from "./commands/list.ts"
 import { replay } from "./commands/replay.ts"
 import { run } from "./commands/run.ts"
@@ -25,7 +26,7 @@ const report = (cause: Cause.Cause<unknown>): Effect.Effect<void> => {
 }
 
 root.pipe(
-  Command.withSubcommands([worker, list, run, bundle, replay, check, schedules]),
+  Command.withSubcommands([init, worker, list, run, bundle, replay, check, schedules]),
   Command.run({ version }),
   Effect.onError(report),
   Effect.provide(NodeServices.layer),

@@ -1,38 +1,15 @@
 import { Effect } from "effect"
-import { execFile, execFileSync, spawn } from "node:child_process"
+import { execFile, spawn } from "node:child_process"
 import { once } from "node:events"
 import * as fs from "node:fs"
-import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { promisify } from "node:util"
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest"
+import { expect, onTestFinished, test } from "vitest"
 import { freePort } from "../../src/layers/internal/embeddedServer/start.ts"
+import { installedPackage } from "../support/installed.ts"
 import { address, eventually, unique } from "../support/server.ts"
 
-const repository = join(import.meta.dirname, "../..")
-const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "ztemporal-cli-")))
-const installed = join(root, "node_modules/ztemporal")
-const bin = join(installed, "dist/cli/bin.js")
-afterAll(() => fs.rmSync(root, { recursive: true }))
-
-// The package as a user has it: compiled, in node_modules, and run with no flags.
-beforeAll(() => {
-  fs.mkdirSync(installed, { recursive: true })
-  for (const name of fs.readdirSync(join(repository, "node_modules")).filter((name) => name !== "ztemporal")) {
-    fs.symlinkSync(join(repository, "node_modules", name), join(root, "node_modules", name))
-  }
-  fs.copyFileSync(join(repository, "package.json"), join(installed, "package.json"))
-  const flags = [
-    "--noCheck",
-    "--declaration",
-    "false",
-    "--declarationMap",
-    "false",
-    "--outDir",
-    join(installed, "dist")
-  ]
-  execFileSync(join(repository, "node_modules/.bin/tsc"), ["-p", "tsconfig.build.json", ...flags], { cwd: repository })
-})
+const { bin, root } = installedPackage()
 
 const project = (type = "module") => {
   const queue = unique("cli")

@@ -26,7 +26,8 @@ export const root = Command.make("ztemporal").pipe(
 export const projectFile = Effect.gen(function*() {
   const file = (yield* root).config ?? (yield* Config.withDefault(Config.String("ZTEMPORAL_CONFIG"), undefined))
   return file ?? findProjectFile() ?? (yield* new CommandError({
-    message: "There is no ztemporal.yaml here or above. Write one, or name it with --config. The least it needs:\n\n"
+    message:
+      "There is no ztemporal.yaml here or above. Start a project with `ztemporal init`, name one with --config, or write one. The least it needs:\n\n"
       + "contracts: src/contracts.ts\nworkers:\n  - taskQueue: main\n    workflows: src/workflows.ts\n"
       + "    activities: src/activities.ts"
   }))

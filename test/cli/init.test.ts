@@ -1,0 +1,58 @@
+import { execFile } from "node:child_process"
+import * as fs from "node:fs"
+import { dirname, join } from "node:path"
+import { promisify } from "node:util"
+import { expect, test } from "vitest"
+import { installedPackage } from "../support/installed.ts"
+
+const { bin, root } = installedPackage()
+
+const exec = (cwd: string, command: string, ...args: Array<string>) =>
+  promisify(execFile)(command, args, { cwd: join(root, cwd), env: { ...process.env, NO_COLOR: "1" } })
+    .then((done) => ({ code: 0, ...done }), (failed) => failed)
+const init = (folder: string) => exec(".", process.execPath, bin, "init", folder)
+const read = (path: string) => fs.readFileSync(join(root, path), "utf8")
+const write = (path: string, text: string) => {
+  fs.mkdirSync(dirname(join(root, path)), { recursive: true })
+  fs.writeFileSync(join(root, path), text)
+}
+
+test("a new project passes its tests, which notice a saga that does not compensate", async () => {
+  write("package.json", JSON.stringify({ dependencies: { ztemporal: "file:ztemporal.tgz" } }))
+  expect((await init("My Shop")).stdout).toContain(`cd "My Shop"`)
+  expect(JSON.parse(read("My Shop/package.json")))
+    .toMatchObject({ name: "my-shop", dependencies: { ztemporal: `file:${join(root, "ztemporal.tgz")}` } })
+  expect(await exec("My Shop", "npm", "test")).toMatchObject({ code: 0, stdout: expect.stringMatching(/pass 2/) })
+  expect((await init("My Shop")).stdout).toContain("The project is there already")
+
+  write("My Shop/src/workflows.ts", read("My Shop/src/workflows.ts").replace(/shop\.release\(.*?\)/, "Effect.void"))
+  expect(await exec("My Shop", "npm", "test")).toMatchObject({ code: 1, stdout: expect.stringMatching(/fail 2/) })
+})
+
+test("a package of the user's keeps all that it has, and gains the rest", async () => {
+  const own = {
+    name: "mine",
+    type: "commonjs",
+    scripts: { test: `echo "Error: no test specified" && exit 1`, start: "node server.js" },
+    devDependencies: { effect: "4.2.1", ztemporal: "0.1.0" }
+  }
+  write("mine/package.json", `\uFEFF${JSON.stringify(own, undefined, "\t")}`)
+  write("mine/README.md", "Mine")
+  expect((await init("mine")).stdout).toMatch(/Kept your README.md\nKept your script "start"/)
+  const manifest = JSON.parse(read("mine/package.json"))
+  expect(manifest).toMatchObject({ ...own, scripts: { start: "node server.js", dev: "ztemporal worker --dev" } })
+  expect(Object.keys(manifest.dependencies)).toEqual(["@effect/platform-node"])
+  expect(read("mine/README.md")).toBe("Mine")
+  expect(await exec("mine", "npm", "test")).toMatchObject({ code: 0, stdout: expect.stringMatching(/pass 2/) })
+})
+
+test.each([
+  ["src/workflows.ts", "export {}", "has its own src/workflows.ts"],
+  ["package.json", "{", "package.json is not valid"]
+])("nothing is written if %s is in the way", async (file, text, message) => {
+  const folder = `taken-${text.length}`
+  write(join(folder, file), text)
+  expect(await init(folder)).toMatchObject({ code: 1, stderr: expect.stringContaining(message) })
+  expect(fs.readdirSync(join(root, folder))).toHaveLength(1)
+  expect(read(join(folder, file))).toBe(text)
+})
