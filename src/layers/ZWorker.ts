@@ -81,9 +81,7 @@ export interface SessionOptions {
 /** Lets workflows pin activities to this worker, with `ZSession`. */
 export const enableSessions = ({ maxConcurrentSessions = 1000 }: SessionOptions = {}): Add =>
   addStep((plan) =>
-    Effect.sync(() =>
-      plan.afterStart.push(({ options }) => hostSessions(plan, options.identity, maxConcurrentSessions))
-    )
+    Effect.sync(() => plan.afterStart.push((worker) => hostSessions(plan, worker, maxConcurrentSessions)))
   )
 
 /** A Layer that runs the worker. Releasing it drains the worker first. If the worker dies, the program fails. */

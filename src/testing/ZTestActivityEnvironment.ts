@@ -1,12 +1,14 @@
 import { CompleteAsyncError, type Info } from "@temporalio/activity"
 import { ApplicationFailure, CancelledFailure, ensureApplicationFailure } from "@temporalio/common"
 import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import * as SubscriptionRef from "effect/SubscriptionRef"
 import { activityFunction, headersInterceptor } from "../activity/internal/bridge.ts"
+import { setShutdownNotice } from "../activity/internal/shutdown.ts"
 import type { ActivityImplementation, ActivityInterface, ActivityMethods } from "../contract/ActivityInterface.ts"
 import { decode, decodeResult, encode, encodeArgs, orThrow } from "../contract/internal/codec.ts"
 import { classify, decodeError, invalidInput, messageChain } from "../contract/internal/failures.ts"
@@ -42,6 +44,8 @@ export interface TestActivityEnvironment {
   readonly heartbeats: Stream.Stream<unknown>
   /** Cancels the calls that are running, as a workflow would. They fail with the reason `"Cancelled"`. */
   readonly requestCancelActivity: Effect.Effect<void>
+  /** Tells running and later calls that their worker is shutting down, as `ZActivity.workerShutdown` hears it. */
+  readonly announceWorkerShutdown: Effect.Effect<void>
 }
 
 const make = Effect.gen(function*() {
@@ -50,6 +54,7 @@ const make = Effect.gen(function*() {
   const beats: Array<unknown> = []
   const count = yield* SubscriptionRef.make(0)
   const running = new Set<ActivityAttempt>()
+  const shutdown = yield* Deferred.make<void>()
   let checkpoint: unknown
 
   const onHeartbeat = (details: unknown): void => {
@@ -65,6 +70,7 @@ const make = Effect.gen(function*() {
     const headers = yield* Effect.withFiber((fiber) => Effect.succeed(outgoingHeaders(fiber)))
     const facts = { ...defaultInfo, activityType: name, heartbeatDetails: checkpoint, ...info }
     const attempt = new ActivityAttempt(facts, onHeartbeat, context)
+    setShutdownNotice(attempt.context, shutdown)
     checkpoint = undefined
 
     const failed = async (thrown: unknown): Promise<Effect.Effect<never, unknown>> => {
@@ -110,7 +116,8 @@ const make = Effect.gen(function*() {
     checkpoints: (schema) =>
       Effect.sync(() => beats.filter((beat) => beat !== undefined).map((beat) => orThrow(decode(schema, beat)))),
     heartbeats: Stream.mapAccum(SubscriptionRef.changes(count), () => 0, (from, to) => [to, beats.slice(from, to)]),
-    requestCancelActivity: Effect.sync(() => running.forEach((attempt) => attempt.stop("cancelRequested")))
+    requestCancelActivity: Effect.sync(() => running.forEach((attempt) => attempt.stop("cancelRequested"))),
+    announceWorkerShutdown: Effect.asVoid(Deferred.succeed(shutdown, undefined))
   }
   return environment
 })

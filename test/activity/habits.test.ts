@@ -174,6 +174,21 @@ describe.concurrent("at shutdown", () => {
       })
   )
 
+  it("an activity in a session is told while the session still has its grace time", () =>
+    app.run(function*() {
+      const taskQueue = unique("host")
+      const stop = yield* startWorker(
+        habitsWorker(taskQueue, { shutdownGraceTime: "1 hour" }).pipe(
+          ZWorker.addWorkflows(workflows),
+          ZWorker.enableSessions()
+        )
+      )
+      const { id, result } = yield* app.start("inSession", undefined, { taskQueue })
+      yield* app.written(id, "stopping: false")
+      yield* stop
+      expect(yield* result).toBe("stopping: true")
+    }))
+
   it.each(["effect", "plain"])(
     "a local %s activity is interrupted, and the next worker runs it",
     (name) =>

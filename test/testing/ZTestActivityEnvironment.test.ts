@@ -11,6 +11,7 @@ const Work = activityInterface("Work", {
   busy: activityMethod({ retryable: Busy }),
   crash: activityMethod(),
   wait: activityMethod(),
+  linger: activityMethod({ success: Schema.Array(Schema.Boolean) }),
   tenant: activityMethod({ success: Schema.Option(Schema.String) }),
   large: activityMethod({ success: Schema.String })
 })
@@ -24,6 +25,11 @@ const run = (
 ) => {
   const released: Array<string> = []
   const WorkLayer = Work.toLayer({
+    linger: () =>
+      Effect.all([
+        Effect.tap(ZActivity.isWorkerShuttingDown, ZActivity.heartbeat),
+        Effect.andThen(ZActivity.workerShutdown, ZActivity.isWorkerShuttingDown)
+      ]),
     nextDay: (day) => Effect.succeed(new Date(day.getTime() + 86_400_000)),
     count: Effect.fnUntraced(function*(to) {
       const { last, save } = yield* ZActivity.checkpoint(Schema.BigInt)
@@ -84,6 +90,14 @@ it("waits for the finalizers of a call that the test interrupts", () =>
   run(function*(work, environment, released) {
     yield* Effect.raceFirst(work.wait(), Stream.runHead(environment.heartbeats))
     expect(released).toEqual(["wait"])
+  }))
+
+it("tells a running call that its worker is shutting down", () =>
+  run(function*(work, environment) {
+    const call = yield* Effect.forkChild(work.linger())
+    yield* Stream.runHead(environment.heartbeats)
+    yield* environment.announceWorkerShutdown
+    expect(yield* Fiber.join(call)).toEqual([false, true])
   }))
 
 it("passes context values on", () =>

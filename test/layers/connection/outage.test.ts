@@ -2,11 +2,15 @@ import { Context, Deferred, Effect, Fiber, Layer, Logger } from "effect"
 import * as net from "node:net"
 import { expect, it } from "vitest"
 import { ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
-import { Acts, long, Scene } from "../../support/scenes.ts"
-import { address, unique } from "../../support/server.ts"
+import { Relay } from "../../client/fixtures/chains.ts"
+import { Acts, long } from "../../support/scenes.ts"
+import { address, eventually, unique } from "../../support/server.ts"
 import { stage } from "../../support/stage.ts"
 
-const app = stage(new URL("../../client/fixtures/workflows.ts", import.meta.url))
+const app = stage(new URL("../../client/fixtures/chains.ts", import.meta.url))
+
+/** gRPC's number for the state of a channel that is connected. */
+const ready = 2
 
 /** A way to the shared server that can be cut and mended. */
 const breakableLink = Effect.gen(function*() {
@@ -37,18 +41,26 @@ it("waits for results outlast an outage, which other calls, and a client that ne
         Effect.map(Context.get(ZWorkflowClient))
       )
     const [client, stranger] = [yield* connect(false), yield* connect(true)]
-    const [run, activityId] = [yield* app.start("wait"), unique("gate")]
-    const stub = client.newWorkflowStub(Scene, run.id)
+    const [[direct, id], activityId] = [app.stub(Relay), unique("gate")]
+    const stub = client.newWorkflowStub(Relay, yield* ZWorkflowStub.start(direct.run(["went"])))
     const gate = client.newActivityStub(Acts, { ...long, id: activityId, taskQueue: app.taskQueue }).gate()
-    const waits = yield* Effect.forkChild(Effect.all([ZWorkflowStub.result(stub), gate], { concurrency: 2 }))
-    yield* app.written(activityId, "gate")
+    const waits = yield* Effect.forkChild(
+      Effect.all([ZWorkflowStub.result(stub), stub.afterEnd(), gate], { concurrency: 3 })
+    )
+    yield* Effect.all([app.written(activityId, "gate"), app.recorded(id, "workflowExecutionUpdateAccepted")])
 
     yield* link.cut
-    const others = [ZWorkflowStub.describe(stub), ZWorkflowStub.result(stranger.newWorkflowStub(Scene, run.id))]
-    expect(yield* Effect.forEach(others, (call) => Effect.flip(Effect.asVoid(call)), { concurrency: 2 }))
+    const channel = Reflect.get(client.sdk.connection, "client").getChannel()
+    yield* eventually(Effect.sync(() => channel.getConnectivityState(false)), (state) => state !== ready)
+    const others: Array<Effect.Effect<unknown, unknown>> = [
+      ZWorkflowStub.describe(stub),
+      ZWorkflowStub.result(stranger.newWorkflowStub(Relay, id)),
+      stub.add("late")
+    ]
+    expect(yield* Effect.forEach(others, (call) => Effect.flip(call), { concurrency: 3 }))
       .toMatchObject(others.map(() => ({ reason: "Unavailable" })))
     expect(yield* Effect.raceFirst(Deferred.await(warned), Fiber.join(waits))).toContain("is out of reach")
 
-    yield* Effect.all([run.stub.go(), app.open(activityId), link.mend])
-    expect(yield* Fiber.join(waits)).toEqual(["went", undefined])
+    yield* Effect.all([direct.step("end"), app.open(activityId), link.mend])
+    expect(yield* Fiber.join(waits)).toEqual([["went"], "end", undefined])
   }))

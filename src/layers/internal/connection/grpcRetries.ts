@@ -19,13 +19,16 @@ const endedWith = (status: Status): Call => {
 
 const [ok, cancelledByServer, notFound, unavailable] = [0, 1, 5, 14]
 
-/** Whether a call only waits for a result. An update does so once it has been sent, and its id makes it safe to repeat. */
-const isWait = (path: string, request: Uint8Array, firstFailure: Status): boolean =>
+/** Whether a call that failed had got through. A load balancer with no server behind it refuses at once. */
+const gotThrough = ({ details }: Status, millis: number): boolean =>
+  !details.startsWith("No connection established") && (millis > 1000 || /dropped|ECONNRESET|RST_STREAM/.test(details))
+
+/** Whether a call only waits for a result. An update does so once the server holds it, and its id makes it safe to repeat. */
+const isWait = (path: string, request: Uint8Array, wasHeld: boolean): boolean =>
   /\/Poll(WorkflowExecutionUpdate|ActivityExecution|NexusOperationExecution)$/.test(path) ||
   (path.endsWith("/GetWorkflowExecutionHistory") &&
     proto.temporal.api.workflowservice.v1.GetWorkflowExecutionHistoryRequest.decode(request).waitNewEvent) ||
-  (/\/(UpdateWorkflowExecution|ExecuteMultiOperation)$/.test(path) &&
-    !firstFailure.details.startsWith("No connection established"))
+  (wasHeld && /\/(UpdateWorkflowExecution|ExecuteMultiOperation)$/.test(path))
 
 /**
  * The SDK's retries, for as long as `enabled` says so and the call is wanted. On its own the SDK sends a cancelled call
@@ -38,6 +41,7 @@ export const retrying = (enabled: () => boolean, onOutage: () => void): Intercep
   const retry = defaultGrpcRetryOptions()
   let server: "unseen" | "seen" | "away" = "unseen"
   return (options, nextCall) => {
+    const sentAt = performance.now()
     let cancelled = false
     let request: Uint8Array = new Uint8Array()
     let attempt: Call | undefined
@@ -50,7 +54,7 @@ export const retrying = (enabled: () => boolean, onOutage: () => void): Intercep
         failure = status
         if (status.code === ok || status.code === notFound) server = "seen"
         if (status.code === ok || !wanted()) return false
-        waits ??= isWait(options.method_definition.path, request, status)
+        waits ??= isWait(options.method_definition.path, request, gotThrough(status, performance.now() - sentAt))
         if (retry.retryableDecider(count, status)) return true
         // A server that stops, or a proxy in front of it, may cancel the polls that it holds.
         if (waits && status.code === cancelledByServer) return true

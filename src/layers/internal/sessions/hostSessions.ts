@@ -1,11 +1,18 @@
-import type { WorkerOptions } from "@temporalio/worker"
+import type { Worker, WorkerOptions } from "@temporalio/worker"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { randomUUID } from "node:crypto"
 import * as ZActivity from "../../../activity/ZActivity.ts"
 import * as Protocol from "../../../contract/internal/sessionProtocol.ts"
 import { WorkerError } from "../../WorkerErrors.ts"
-import { activitiesOf, runSdkWorker, sdkOptionsOf, type WorkerPlan, type WorkerStartError } from "../worker/index.ts"
+import {
+  activitiesOf,
+  announceShutdown,
+  runSdkWorker,
+  sdkOptionsOf,
+  type WorkerPlan,
+  type WorkerStartError
+} from "../worker/index.ts"
 import { fastestBeatMillis, SessionHost } from "./sessionHost.ts"
 
 /** The same plan, with each handler run in the session that it was called in. */
@@ -27,10 +34,11 @@ const inSessions = (plan: WorkerPlan, host: SessionHost): WorkerPlan => ({
  */
 export const hostSessions = Effect.fnUntraced(function*(
   plan: WorkerPlan,
-  identity: string,
+  main: Worker,
   capacity: number
 ): Effect.fn.Return<void, WorkerStartError, Scope.Scope> {
   const { stubs, taskQueue } = plan
+  const { identity } = main.options
   const invalid = (problem: string): WorkerError =>
     new WorkerError({ taskQueue, reason: "InvalidSetUp", message: `The worker for "${taskQueue}" ${problem}` })
   if (!Number.isSafeInteger(capacity) || capacity < 1) {
@@ -55,7 +63,7 @@ export const hostSessions = Effect.fnUntraced(function*(
   }
   const unused = { type: "fixed-size", numSlots: 2 } as const
 
-  yield* runSdkWorker(stubs, { ...options, taskQueue: workQueue, activities })
+  const work = yield* runSdkWorker(stubs, { ...options, taskQueue: workQueue, activities })
   yield* runSdkWorker(stubs, {
     ...own,
     taskQueue: holdQueue,
@@ -81,4 +89,6 @@ export const hostSessions = Effect.fnUntraced(function*(
       )
     }
   })
+  // Both stop only after the sessions' grace time, which their activities must be able to use.
+  yield* Effect.addFinalizer(() => Effect.forEach([main, work], announceShutdown))
 })

@@ -18,3 +18,4 @@ export {
 export { type Registration, workersOn } from "./registry.ts"
 export { refuseUnreadable, runSdkWorker } from "./runAndDrain.ts"
 export { workflowSide } from "./sandboxSetup.ts"
+export { announceShutdown } from "./shutdownNotice.ts"

@@ -39,6 +39,12 @@ const handOver = (bytes: Buffer, runIds: ReadonlySet<string>): Buffer | undefine
   return Buffer.from(WorkflowActivationCompletion.encodeDelimited({ runId, failed }).finish())
 }
 
+const notices = new WeakMap<Worker, Deferred.Deferred<void>>()
+
+/** Tells a worker's attempts of its shutdown ahead of time, when something else has to drain first. */
+export const announceShutdown = (worker: Worker): Effect.Effect<unknown> =>
+  Effect.suspend(() => Deferred.succeed(notices.get(worker)!, undefined))
+
 /**
  * Tells a worker's attempts of its shutdown, and cancels the local ones after the grace time, which the SDK does not.
  * The SDK would retry those on this worker, and a final failure would reach the workflow. So their workflow task fails
@@ -77,6 +83,7 @@ export const shutdownNotice = (): {
       }
     },
     attach: (worker) => {
+      notices.set(worker, notice)
       const native = nativeWorkerOf(worker)
       const poll = native.pollWorkflowActivation
       native.pollWorkflowActivation = async () => {
