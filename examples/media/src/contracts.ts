@@ -1,4 +1,4 @@
-import { Duration, Option, Schema } from "effect"
+import { Duration, Option, Schema, SchemaGetter } from "effect"
 import {
   activityInterface,
   activityMethod,
@@ -63,13 +63,38 @@ export const FileActivities = activityInterface("Files", {
 })
 
 const isPeriod = (period: Duration.Duration): boolean => Duration.isFinite(period) && Duration.isPositive(period)
-const expectedPeriod = { message: "Expected a finite time above zero, such as \"10 minutes\"" }
+const expectedPeriod = { message: "Expected a finite time above zero, such as \"10 minutes\" or \"6h\"" }
 
-/** A length of time above zero, written as in `"10 minutes"`. */
+const units = {
+  ms: "millis",
+  s: "seconds",
+  sec: "seconds",
+  m: "minutes",
+  min: "minutes",
+  h: "hours",
+  d: "days",
+  w: "weeks"
+}
+
+/** Reads Effect's own form, or one such as `6h` or `1h30m`. A capital M alone could mean months, so it is refused. */
+const parsePeriod = (text: string): Option.Option<Duration.Duration> => {
+  const terms = [...text.toLowerCase().matchAll(/([\d.]+) *([a-z]+) *|[^]/g)].map(([, amount, unit]) => {
+    const name = Object.entries(units).find(([short]) => short === unit)?.[1] ?? unit
+    // `fromInput` checks the text.
+    return Duration.fromInput(`${amount} ${name}` as Duration.Input)
+  })
+  return /^[\d. ]+M$/.test(text)
+    ? Option.none()
+    : Option.map(Option.all(terms), (all) => all.reduce((sum, term) => Duration.sum(sum, term), Duration.zero))
+}
+
+/** A length of time above zero, written as in `"10 minutes"` or `"6h"`. */
 export const Period: Schema.Codec<Duration.Duration, string> = Schema.String.check(
-  // `fromInput` checks the text.
-  Schema.makeFilter((text) => Option.exists(Duration.fromInput(text as Duration.Input), isPeriod), expectedPeriod)
-).pipe(Schema.decodeTo(Schema.DurationFromString.check(Schema.makeFilter(isPeriod, expectedPeriod))))
+  Schema.makeFilter((text) => Option.exists(parsePeriod(text.trim()), isPeriod), expectedPeriod)
+).pipe(Schema.decodeTo(Schema.Duration.check(Schema.makeFilter(isPeriod, expectedPeriod)), {
+  decode: SchemaGetter.transform((text) => Option.getOrThrow(parsePeriod(text.trim()))),
+  encode: SchemaGetter.transform(String)
+}))
 
 /** How long a device's workflow waits. */
 export const Timing = Schema.Struct({

@@ -1,21 +1,15 @@
 import { NodeHttpClient, NodeRuntime, NodeServices } from "@effect/platform-node"
-import { Console, Effect, Layer, Logger, References } from "effect"
+import { Console, Effect, Layer, Logger } from "effect"
 import { CliError, Command } from "effect/cli"
 import { existsSync } from "node:fs"
 import { schedule, start, unschedule } from "./cli/batches.ts"
 import { demo } from "./cli/demo.ts"
+import { logger } from "./cli/logger.ts"
 import { api, serve, worker } from "./cli/services.ts"
 import { userPath } from "./cli/shared.ts"
 
 /** A shell's `*.mp4` may match a clip called `-x.mp4`, which is no flag. */
 const args = process.argv.slice(2).map((arg) => /^-.*\./.test(arg) && existsSync(userPath(arg)) ? `./${arg}` : arg)
-
-/** One line for each entry, led by the run that it is about. */
-const logger = Logger.withConsoleLog(Logger.make(({ date, fiber, logLevel, message }) => {
-  const { workflowId } = fiber.getRef(References.CurrentLogAnnotations)
-  const labels = [date.toTimeString().slice(0, 8), logLevel === "Info" ? undefined : logLevel.toUpperCase(), workflowId]
-  return [...labels.filter(Boolean), message].flat().join("  ")
-}))
 
 const explain = (error: Error): string =>
   error.message || (error.cause instanceof Error ? error.cause.message : error.name)

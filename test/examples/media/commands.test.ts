@@ -34,6 +34,14 @@ it.concurrent("merges the user's own clips, named from the user's folder, into -
   expect([readdirSync(join(cwd, "new")), readdirSync(scratch)]).toEqual([["-all:1.mp4"], []])
 })
 
+it.concurrent("says once why a clip cannot be used, and exits with 1", async () => {
+  const folder = newFolder()
+  writeFileSync(join(folder, "notes.mp4"), "Not a video")
+  const args = ["--out", join(folder, "out.mp4"), "--scratch", newFolder(), join(folder, "notes.mp4")]
+  const { code, stderr, stdout } = await exec(process.execPath, [...main, ...args]).catch((error) => error)
+  expect([code, (stdout + stderr).match(/cannot be used/g)]).toEqual([1, ["cannot be used"]])
+})
+
 it.concurrent("refuses a missing clip, a folder, and an output that would replace a clip", () =>
   run(function*() {
     const folder = newFolder()

@@ -4,6 +4,7 @@ import { existsSync, readdirSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { afterAll, beforeAll, expect, it } from "vitest"
 import { every, ZScheduleClient, ZScheduleSpec, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+import { ZWorkflowReplayer } from "ztemporal/testing"
 import { startApi, webhookPath } from "../../../examples/media/src/api.ts"
 import { DeviceWorkflow, deviceWorkflowId } from "../../../examples/media/src/contracts.ts"
 import { batchSchedule } from "../../../examples/media/src/schedule.ts"
@@ -149,7 +150,7 @@ it.concurrent("polls pending footage until the deadline, or until the vendor giv
 it.concurrent("keeps its history short and its deadline fixed over many polls, until the webhook ends them", () =>
   run(function*() {
     const { deviceId, stub, workflowId } = yield* addDevice("pending", source("red.mp4"))
-    yield* call("POST", `/devices/${deviceId}`, { pollEvery: "1 day", waitFor: "30 days" })
+    yield* call("POST", `/devices/${deviceId}`, { pollEvery: "23h30m", waitFor: "30 days" })
     const deadlines = new Set<string>()
     const runs = new Set<string>()
     while (runs.size < 3) {
@@ -211,12 +212,20 @@ it.concurrent("is started by a schedule", () =>
     expect(count(`/videos/${deviceId}`)).toBeGreaterThan(0)
   }))
 
+it("replays runs of version 0.1.0", async () => {
+  const workflows = new URL("../../../examples/media/src/workflows.ts", import.meta.url)
+  const results = await Effect.runPromise(
+    ZWorkflowReplayer.replayWorkflowExecutions(workflows, new URL("histories/", import.meta.url))
+  )
+  expect(results).toMatchObject({ replayed: 3, allErrors: [] })
+})
+
 it.concurrent("says what is wrong with a bad request", () =>
   run(function*() {
     const answers = yield* Effect.all([
       call("POST", "/devices/a%20b"),
       call("POST", "/devices/a", { pollEvery: "0 seconds" }),
-      call("POST", "/devices/a", { pollEvery: "6h" }),
+      call("POST", "/devices/a", { pollEvery: "6M" }),
       call("POST", "/devices/a", { waitfor: "1 day" }),
       call("POST", "/batches", { deviceIds: Array(1001).fill("a") }),
       call("GET", "/devices/nobody")

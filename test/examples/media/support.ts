@@ -65,6 +65,17 @@ export const watch = async (path: string) => {
     soundSeconds: samples.length / 8000,
     toneStart: samples.findIndex((sample) => Math.abs(sample) > 1000) / 8000,
     toneEnd: samples.findLastIndex((sample) => Math.abs(sample) > 1000) / 8000,
+    tags: ["color_space", "color_transfer", "color_primaries", "color_range", "field_order"]
+      .map((tag) => streams[0][tag]).join(" "),
+    rgbAt: (second: number) => pixel(second, width >> 1, height >> 1),
+    /** How much the lines of the picture differ from their neighbours, from 0 to 255. */
+    combAt: (second: number) =>
+      Math.max(
+        ...Array.from(
+          { length: width },
+          (_, x) => Math.abs(pixel(second, x, height >> 1)[1] - pixel(second, x, (height >> 1) + 1)[1])
+        )
+      ),
     colorAt: (second: number) => {
       const rgb = pixel(second, width >> 1, height >> 1)
       return ["red", "lime", "blue"][rgb.indexOf(Math.max(...rgb))]

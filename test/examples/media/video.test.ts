@@ -1,12 +1,12 @@
 import { Effect, Fiber, Layer } from "effect"
-import { statSync, truncateSync, writeFileSync } from "node:fs"
+import { appendFileSync, readFileSync, statSync, truncateSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { beforeAll, describe, expect, it } from "vitest"
-import { encode } from "../../../examples/media/src/video/encode.ts"
+import { encode, mismatch } from "../../../examples/media/src/video/encode.ts"
 import { Ffmpeg } from "../../../examples/media/src/video/Ffmpeg.ts"
 import { commonFormat } from "../../../examples/media/src/video/format.ts"
 import { merge, verify } from "../../../examples/media/src/video/merge.ts"
-import { probe } from "../../../examples/media/src/video/probe.ts"
+import { probe, probeSource } from "../../../examples/media/src/video/probe.ts"
 import { exec, ffmpegsIn, folders, makeClip, Platform, remux, until, watch } from "./support.ts"
 
 const newFolder = folders()
@@ -31,6 +31,17 @@ const joinClips = Effect.fnUntraced(function*(...names: Array<string>) {
   return yield* Effect.promise(() => watch(output))
 })
 
+const late = ["-output_ts_offset", "600"]
+
+/** A fifth of a second of one colour, given as the R'G'B' signal in the named colour space. */
+const flat = (signal: string, matrix: string, primaries: string, transfer: string, depth = "") => ({
+  source: `color=${signal}:s=64x48,format=rgb24,scale=out_color_matrix=${
+    matrix.replace("nc", "")
+  },format=yuv420p${depth}`,
+  seconds: 0.2,
+  more: ["-colorspace", matrix, "-color_primaries", primaries, "-color_trc", transfer, "-crf", "1"]
+})
+
 beforeAll(async () => {
   const make = (name: string, options) => makeClip(clip(name).path, options)
   await Promise.all([
@@ -52,6 +63,23 @@ beforeAll(async () => {
     make("outlasted.mkv", { source: "color=s=64x48:d=1", tone: 440 }),
     make("song.m4a", { tone: 440, more: ["-vn"] }),
     make("photo.png", { more: ["-frames:v", "1"] }),
+    make("late.mkv", { seconds: 1, tone: 440, more: late }),
+    make("late-silent.mkv", { seconds: 1, color: "lime", more: late }),
+    make("late.flv", { seconds: 1, color: "blue", more: ["-c:v", "libx264", "-pix_fmt", "yuv420p", ...late] }),
+    make("late-cut.mkv", { source: "testsrc2=s=64x48", more: late }),
+    make("twice.ts", { seconds: 1, more: ["-c:v", "libx264"] }),
+    // One orange, RGB 200 100 40, in each.
+    make("601.mp4", flat("0xC86428", "smpte170m", "smpte170m", "smpte170m")),
+    make("709.mp4", flat("0xC86428", "bt709", "bt709", "bt709")),
+    make("hlg.mp4", flat("0x956334", "bt2020nc", "bt2020", "arib-std-b67", "10le")),
+    make("pq.mp4", flat("0x7B6242", "bt2020nc", "bt2020", "smpte2084", "10le")),
+    make("2020.mp4", flat("0xAB6F3A", "bt2020nc", "bt2020", "bt709")),
+    make("interlaced.mp4", {
+      source:
+        "color=s=64x48:r=50,geq=lum='255*lt(mod(X+6*N,32),16)':cb=128:cr=128,tinterlace=interleave_top,setfield=tff",
+      seconds: 1,
+      more: ["-flags", "+ilme+ildct", "-crf", "1"]
+    }),
     make("long.mp4", { fps: 1, seconds: 3000, size: "16x16" })
   ])
   await remux(clip("25.mp4").path, clip("rotated.mp4").path, ["-t", "1", "-metadata:s:v", "rotate=90"]).then(
@@ -63,7 +91,11 @@ beforeAll(async () => {
       await exec("ffmpeg", ["-y", ...input, "-c", "copy", "-t", "1", clip("rotated.mp4").path])
     }
   )
-  for (const { path } of [clip("cut.mp4"), clip("cut.mkv")]) truncateSync(path, statSync(path).size >> 1)
+  for (const { path } of ["cut.mp4", "cut.mkv", "late-cut.mkv"].map(clip)) truncateSync(path, statSync(path).size >> 1)
+  appendFileSync(clip("twice.ts").path, readFileSync(clip("twice.ts").path))
+  writeFileSync(clip("early.srt").path, "1\n00:00:00,000 --> 00:00:01,000\nHello\n")
+  const subtitled = ["-copyts", "-i", clip("late.mkv").path, "-i", clip("early.srt").path, "-c", "copy"]
+  await exec("ffmpeg", [...subtitled, clip("late-subtitled.mkv").path])
   writeFileSync(clip("notes.txt").path, "Not a video.\n".repeat(500))
   writeFileSync(clip("empty.mp4").path, "")
   writeFileSync(clip("playlist.mp4").path, "ffconcat version 1.0\nfile 25.mp4\n")
@@ -98,8 +130,30 @@ describe.each([["on PATH", Ffmpeg.layer], ["from npm", Ffmpeg.layerPackaged]])("
     expect([0.5, 1.5, 2.5].map(video.colorAt)).toEqual(["red", "lime", "blue"])
   })
 
+  it("takes a clip's length from its packets, whatever its clock says", async () => {
+    const video = await run(
+      joinClips("late-silent.mkv", "late.mkv", "late.flv", "twice.ts", "late-subtitled.mkv"),
+      layer
+    )
+    for (const seconds of [video.pictureSeconds, video.soundSeconds]) expect(Math.abs(seconds - 6)).toBeLessThan(0.15)
+    expect([0.5, 1.5, 2.5, 3.5].map(video.colorAt)).toEqual(["lime", "red", "blue", "red"])
+    expect(video.toneStart).toBeCloseTo(1, 1)
+  })
+
+  it("shows one colour the same from any colour space, and takes the comb out of interlaced video", async () => {
+    const names = ["hlg.mp4", "601.mp4", "709.mp4", "pq.mp4", "2020.mp4"]
+    const video = await run(joinClips(...names, "interlaced.mp4"), layer)
+    expect(video.tags).toBe("bt709 bt709 bt709 tv progressive")
+    for (const [index, name] of names.entries()) {
+      const errors = video.rgbAt(index * 0.2 + 0.1).map((value, channel) => Math.abs(value - [200, 100, 40][channel]))
+      expect(Math.max(...errors), `${name}: ${errors}`).toBeLessThan(8)
+    }
+    expect(video.pictureSeconds).toBeCloseTo(2, 2)
+    expect(video.combAt(1.5)).toBeLessThan(40)
+  })
+
   it("refuses a clip that breaks off, though ffmpeg exits with 0", async () => {
-    for (const name of ["cut.mp4", "cut.mkv"]) {
+    for (const name of ["cut.mp4", "cut.mkv", "late-cut.mkv"]) {
       const error = await run(Effect.flip(joinClips(name)), layer)
       expect(error).toMatchObject({ _tag: "UnusableClipError", clip: name, detail: expect.stringContaining("damaged") })
     }
@@ -117,6 +171,17 @@ it("keeps sound that outlasts the picture, and starts the next clip after it", a
   const video = await run(joinClips("outlasted.mkv", "silent.mp4"), Ffmpeg.layerPackaged)
   expect(video.toneEnd).toBeCloseTo(2, 1)
   expect(video.seconds).toBeCloseTo(4, 1)
+})
+
+it("rejects a part that is longer or shorter than its source", async () => {
+  const source = await run(probeSource(clip("late-silent.mkv")))
+  const part = (picture: number, sound: number) =>
+    mismatch(source, { ...source, video: { index: 0, seconds: picture }, audio: { index: 1, seconds: sound } })
+  expect([part(1, 1), part(1, 601), part(0.5, 1)]).toEqual([
+    undefined,
+    "its sound came out as 601.0 s instead of 1.0 s",
+    "its picture came out as 0.5 s instead of 1.0 s"
+  ])
 })
 
 it("takes the frame of a rotated clip as it is shown", async () => {

@@ -46,7 +46,10 @@ export const start = Command.make(
 /** Creates or changes the schedule. */
 export const schedule = Command.make("schedule", {
   id: scheduleId,
-  interval: Flag.String("every").pipe(Flag.withSchema(Period), Flag.withDescription("How often, as in \"6 hours\"")),
+  interval: Flag.String("every").pipe(
+    Flag.withSchema(Period),
+    Flag.withDescription("How often, as in 6h or \"6 hours\"")
+  ),
   ...batchArguments
 }, ({ id, interval, taskQueue, ...request }) => {
   const spec = ZScheduleSpec.intervals(every(interval))

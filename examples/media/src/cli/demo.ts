@@ -1,10 +1,11 @@
-import { Console, Effect, Layer, Option, Schedule } from "effect"
+import { Console, Effect, Layer, Logger, Option, Schedule } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
 import { BatchWorkflow, DeviceWorkflow, deviceWorkflowId } from "../contracts.ts"
 import type { Preset } from "../video/encode.ts"
 import type { Clip } from "../video/probe.ts"
 import { addSampleDevices, sampleDevices, startLocal } from "./local.ts"
+import { withoutRunFailures } from "./logger.ts"
 import { checkFiles, copyTo } from "./outFile.ts"
 import { CommandError, defaultQueue, hostFlags, hostServices, reportLine, userPath } from "./shared.ts"
 
@@ -63,6 +64,9 @@ export const demo = Command.make(
     else if (clips.length > 0) {
       return yield* new CommandError({ message: "Say where the merged video goes: --out FILE" })
     }
-    yield* Effect.provide(run(clips, out, preset), Layer.merge(hostServices(scratch), Temporal))
+    yield* Effect.provide(
+      run(clips, out, preset),
+      Layer.mergeAll(hostServices(scratch), Temporal, Logger.layer([withoutRunFailures]))
+    )
   })
 ).pipe(Command.withDescription("Download a device's clips, merge them with ffmpeg on one host, and upload the result"))

@@ -13,10 +13,19 @@ export interface Outcome {
 /** Told how many seconds of video have been written. */
 export type OnProgress = (seconds: number) => Effect.Effect<void>
 
+const containers = "mov,matroska,avi,mpegts,mpeg,flv,asf,ogg,mxf,dv,rm,nut,gif,ivf,dhav,h264,hevc,m4v,mpegvideo"
+
+/** The arguments that open a clip. Playlists are left out, since they would make ffmpeg open other files. */
+export const input = (path: string): Array<string> => ["-format_whitelist", containers, "-i", `file:${path}`]
+
 /** Runs ffmpeg and ffprobe. Interrupting a run kills the process. */
 export class Ffmpeg extends Context.Service<Ffmpeg, {
   readonly ffmpeg: (args: ReadonlyArray<string>, onProgress?: OnProgress) => Effect.Effect<Outcome, FfmpegError>
-  readonly ffprobe: (args: ReadonlyArray<string>) => Effect.Effect<Outcome & { readonly output: string }, FfmpegError>
+  /** With `onLine`, the output goes there, and is not kept. */
+  readonly ffprobe: (
+    args: ReadonlyArray<string>,
+    onLine?: (line: string) => void
+  ) => Effect.Effect<Outcome & { readonly output: string }, FfmpegError>
 }>()("media/Ffmpeg") {
   /** The binaries of the `@ffmpeg-installer` and `@ffprobe-installer` packages. */
   static readonly layerPackaged: FfmpegLayer = Layer.effect(Ffmpeg, Effect.suspend(() => packaged))
@@ -74,9 +83,13 @@ const make = Effect.fnUntraced(function*(ffmpeg: string, ffprobe: string) {
         const microseconds = /^out_time_ms=(\d+)$/.exec(line)?.[1]
         return onProgress && microseconds ? onProgress(Number(microseconds) / 1e6) : Effect.void
       }),
-    ffprobe: Effect.fnUntraced(function*(args) {
+    ffprobe: Effect.fnUntraced(function*(args, onLine) {
       let output = ""
-      const outcome = yield* run(ffprobe, args, (line) => Effect.sync(() => void (output += line)))
+      const outcome = yield* run(
+        ffprobe,
+        args,
+        (line) => Effect.sync(() => onLine ? onLine(line) : void (output += line))
+      )
       return { ...outcome, output }
     })
   })
