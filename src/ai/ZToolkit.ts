@@ -28,6 +28,37 @@ export interface ZToolkit<M extends ActivityMethods> extends Toolkit.Toolkit<Too
   readonly layer: Layer.Layer<Tool.HandlersFor<Tools<M>>, never, WorkflowRuntime>
 }
 
+type Opaque = Schema.Codec<unknown>
+
+/** Tools with their handlers, under any names: the one type of every toolkit that `byName` takes. */
+export type ByName = Toolkit.WithHandler<
+  Record<string, Tool.Tool<string, { parameters: Opaque; success: Opaque; failure: Opaque; failureMode: "return" }>>
+>
+
+/** Nothing more for tools that `ByName` describes truly. For others, a member that no toolkit has, named for the fault. */
+type Plain<T> = [Tool.HandlerServices<T>] extends [never]
+  ? [Tool.HandlerError<T>] extends [never] ? unknown : { readonly "each tool needs failureMode: 'return'": never }
+  : { readonly "no tool may depend on a service": never }
+
+/**
+ * Forgets the types of a toolkit's tools, for a loop that runs calls itself by the names that the model gave, or that
+ * switches between toolkits. `handle` still checks each name and its parameters when it runs.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { activityInterface, activityMethod } from "ztemporal"
+ * import { ZToolkit } from "ztemporal/ai"
+ *
+ * const Calendar = activityInterface("Calendar", { today: activityMethod({ success: Schema.String }) })
+ * const calendar = ZToolkit.make(Calendar, { startToCloseTimeout: "10 seconds" })
+ * const tools = Effect.map(Effect.provide(calendar, calendar.layer), ZToolkit.byName)
+ * ```
+ */
+export const byName = <T extends Record<string, Tool.Any>>(
+  toolkit: Toolkit.WithHandler<T> & Plain<T[keyof T]>
+): ByName => toolkit as unknown as ByName // `WithHandler` is invariant, though nothing takes a tool's type as input
+
 type Inputs<M extends ActivityMethods> = Extract<Method.Args<M[keyof M]>[number], object>
 type KeysOf<U> = U extends unknown ? keyof U : never
 type ValuesAt<U, K> = U extends unknown ? K extends keyof U ? U[K] : never : never

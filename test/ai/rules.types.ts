@@ -1,5 +1,5 @@
 import { Effect, type Layer } from "effect"
-import { LanguageModel } from "effect/ai"
+import { LanguageModel, Tool, Toolkit } from "effect/ai"
 import { type WorkflowRuntime, ZWorkflow } from "ztemporal"
 import { ZLanguageModel, ZToolkit } from "ztemporal/ai"
 import { Ask, type OutOfStock, Shop } from "./contracts.ts"
@@ -28,6 +28,18 @@ ZToolkit.make(Shop, options, { fixed: { costumer: "ada" } })
 
 // @ts-expect-error the field is a string
 ZToolkit.make(Shop, options, { fixed: { customer: 1 } })
+
+export const erased: Effect.Effect<ZToolkit.ByName, never, WorkflowRuntime> = Effect.map(
+  Effect.provide(toolkit, toolkit.layer),
+  ZToolkit.byName
+)
+
+// @ts-expect-error its failures would not come back as results
+Effect.map(Toolkit.make(Tool.make("raises")), (tools) => ZToolkit.byName(tools))
+
+const needy = Tool.make("needy", { failureMode: "return", dependencies: [LanguageModel.LanguageModel] })
+// @ts-expect-error its service would be forgotten
+Effect.map(Toolkit.make(needy), (tools) => ZToolkit.byName(tools))
 
 export const results = Effect.map(LanguageModel.generateText({ prompt: "Hi", toolkit }), ({ toolResults }) => {
   for (const part of toolResults) {
