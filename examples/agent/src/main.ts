@@ -80,7 +80,9 @@ const talk = Effect.fnUntraced(function*(options: Flags, taskQueue: string) {
     screen.line(demoMessages.map((message) => `  ${message}`).join("\n"))
   }
   screen.line(`Conversation ${conversation.workflowId}. /help lists the commands.`)
-  yield* chat(conversation, screen, options.quiet)
+  const failures = yield* chat(conversation, screen, options.quiet)
+  // A person has seen each failure, but a script has only the exit code.
+  if (failures > 0 && !screen.interactive) process.exitCode = 1
 }, Effect.scoped)
 
 const run = Effect.fnUntraced(function*(options: Flags) {

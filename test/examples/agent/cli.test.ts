@@ -52,6 +52,7 @@ test(
         script: (request) => {
           const hangs = summary(request) === "answer: Saved." && !calls.includes("answer: Saved.")
           calls.push(summary(request))
+          if (summary(request) === "answer: Fail") return { status: 400, message: "That model is retired" }
           return hangs ? { text: "Half an ans", beforeEnd: () => new Promise(() => {}) } : demoScript(request)
         }
       })
@@ -103,6 +104,9 @@ test(
         "answer: Saved.",
         "extract: Save a note called plan: rest"
       ])
+
+      const failing = yield* agent([...shared, "--role", "chat"], env, "Fail\nHello")
+      expect(yield* failing.ended).toEqual({ code: 1, output: expect.stringMatching(/! .*retired.*assistant> /s) })
     }).pipe(Effect.scoped, Effect.runPromise),
   400_000
 )

@@ -36,6 +36,13 @@ const script: Script = (request) => {
     return { calls: [{ name: "currentTime", params: { timeZone: null } }, { name: "invented", params: {} }] }
   }
   if (message === "Fail the key") return { status: 401, code: "invalid_api_key", message: "Incorrect API key provided" }
+  if (message.startsWith("Small")) {
+    // A context of 512 tokens, refused as llama.cpp does.
+    const tokens = tokensOfText(JSON.stringify([request.messages, request.tools]))
+    if (tokens > 512) return { status: 400, message: `request (${tokens} tokens) exceeds the available context size` }
+    const wantsTool = message.includes("time") && request.messages.at(-1)?.role !== "tool"
+    return wantsTool ? { calls: [{ name: "currentTime", params: { timeZone: "x".repeat(2000) } }] } : { text: "Fine." }
+  }
   if (message === "Fail") return { status: 400, message: "That model is retired" }
   return message.startsWith("Turn") ? { text: `Re: ${message}` } : demoScript(request)
 }
@@ -201,6 +208,27 @@ test("a tool loop, a refused request and a message over the budget each get a cl
     expect(JSON.stringify(requests.at(-1))).not.toMatch(/Fail|word word/)
   }))
 
+test("a model whose context is smaller than the budget gets fewer old turns, and the conversation goes on", () =>
+  app.run(function*() {
+    const conversation = yield* open()
+    const filler = "word ".repeat(50)
+    for (const message of [1, 2, 3, 4, 5].map((turn) => `Small ${turn} ${filler}`)) {
+      expect(yield* conversation.ask(message)).toMatchObject({ outcome: "answered" })
+      expect(messageOf(requests.at(-1)!)).toBe(message)
+    }
+    const { window } = yield* idle(conversation)
+    expect(JSON.stringify(window)).toContain("Small 5")
+    expect(JSON.stringify(window)).not.toContain("Small 1")
+
+    expect(yield* conversation.ask(`Small ${filler.repeat(10)}`)).toMatchObject({
+      outcome: "failed",
+      text: expect.stringContaining("This turn alone is too long")
+    })
+    expect((yield* idle(conversation)).window).toEqual(window)
+    expect(yield* conversation.ask("Small: what time is it?")).toMatchObject({ outcome: "answered" })
+    expect(textOf(requests.at(-1)!.messages.at(-1))).toContain("cut to fit")
+  }))
+
 test(
   "200 turns, by signal and by overlapping updates, lose no message and keep history and prompts bounded",
   () =>
@@ -241,5 +269,5 @@ test(
 
 test("recorded conversations still replay", async () => {
   const results = await Effect.runPromise(ZWorkflowReplayer.replayWorkflowExecutions(workflows, histories))
-  expect(ZWorkflowReplayer.report(results)).toBe("Replayed 3 runs: none would break.")
+  expect(ZWorkflowReplayer.report(results)).toBe("Replayed 4 runs: none would break.")
 })

@@ -105,6 +105,31 @@ test(
 )
 
 test(
+  "a role that may not set up the memory is given the commands that make it work",
+  run(function*() {
+    const server = yield* Effect.acquireRelease(
+      Effect.promise(() => startPostgres("the-agent")),
+      ({ stop }) => Effect.promise(stop)
+    )
+    const remember = MemoryStore.use((store) => store.remember("ada", facts)).pipe(
+      Effect.provide(Layer.provide(MemoryStore.layer(localModel), layerServer(Redacted.make(server.url))), {
+        local: true
+      })
+    )
+    const [advice, ...commands] = (yield* Effect.flip(remember)).message.split("\n  ")
+    expect(advice).toMatch(/"the-agent".*administrator.*"postgres"/)
+    expect(commands).toEqual([
+      "CREATE EXTENSION IF NOT EXISTS vector;",
+      "GRANT USAGE, CREATE ON SCHEMA public TO \"the-agent\";"
+    ])
+    yield* Effect.promise(() => server.administer(commands[1]!))
+    expect((yield* Effect.flip(remember)).message).toMatch(/:\n  CREATE EXTENSION IF NOT EXISTS vector;$/)
+    yield* Effect.promise(() => server.administer(commands[0]!))
+    expect(yield* remember).toEqual(facts)
+  })
+)
+
+test(
   "a server that is down is named, without its password",
   run(function*() {
     const url = Redacted.make(`postgres://me:hunter2@127.0.0.1:${yield* freePort()}/db`)

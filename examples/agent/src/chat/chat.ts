@@ -14,13 +14,18 @@ const help = `/memories [${Kind.literals.join("|")}]  list what is remembered ab
 
 const often = Schedule.spaced("100 millis")
 
-/** Runs the chat until the user leaves or input ends. */
+/** Runs the chat until the user leaves or input ends. Gives the number of messages and commands that failed. */
 export const chat: (
   conversation: ConversationClient,
   screen: Screen,
   quiet: boolean
-) => Effect.Effect<void, Error, Scope.Scope> = Effect.fnUntraced(function*(conversation, screen, quiet) {
+) => Effect.Effect<number, Error, Scope.Scope> = Effect.fnUntraced(function*(conversation, screen, quiet) {
   const view = makeView(screen, quiet)
+  let failures = 0
+  const fail = (problem: string) => {
+    failures++
+    screen.line(`! ${problem}`)
+  }
   const approvalAsked = yield* Latch.make()
   yield* Stream.runForEach(yield* ZTokenStream.subscribe(conversation.workflowId), (event) => {
     view.onEvent(event)
@@ -35,8 +40,8 @@ export const chat: (
       yield* approvalAsked.close
       const approval = Option.getOrUndefined(Option.flatten(yield* Effect.option(conversation.state)))?.approval
       if (!approval) continue
-      screen.line(`The scribe wants to write the note "${approval.title}":\n${approval.text.replace(/^/gm, "  | ")}`)
-      const answer = yield* screen.readLine("Allow it? [y/N] ")
+      const request = `The scribe wants to write the note "${approval.title}":\n${approval.text.replace(/^/gm, "  | ")}`
+      const answer = yield* screen.ask(request, "Allow it? [y/N] ")
       if (Option.isNone(answer)) return "leave" as const
       yield* conversation.stub.decide({ id: approval.id, approved: /^y(es)?$/i.test(answer.value.trim()) })
     }
@@ -62,7 +67,7 @@ export const chat: (
       return "leave"
     }),
     "/memories": Effect.fnUntraced(function*(kind) {
-      if (kind !== "" && !Schema.is(Kind)(kind)) return screen.line(`! The kinds are ${Kind.literals.join(", ")}.`)
+      if (kind !== "" && !Schema.is(Kind)(kind)) return fail(`The kinds are ${Kind.literals.join(", ")}.`)
       if ((yield* attend(idle)) === "leave") return "leave"
       const memories = yield* conversation.memories(kind || undefined)
       screen.line(
@@ -70,21 +75,22 @@ export const chat: (
       )
     }),
     "/forget": Effect.fnUntraced(function*(id) {
-      if (!/^(all|\d{1,15})$/.test(id)) return screen.line("! Give an id from /memories, or all.")
+      if (!/^(all|\d{1,15})$/.test(id)) return fail("Give an id from /memories, or all.")
       if ((yield* attend(idle)) === "leave") return "leave"
       screen.line(`Memories deleted: ${yield* conversation.forget(id === "all" ? id : Number(id))}.`)
     })
   }
 
   const respond = Effect.fnUntraced(function*(line: string) {
-    const [, name, argument = ""] = /^(\/[a-z]+)(?:\s+(.*))?$/.exec(line.toLowerCase()) ?? []
+    const [, name, argument = ""] = /^(\/[a-z]+)(?:[ \t]+(.*))?$/.exec(line.toLowerCase()) ?? []
     if (name !== undefined) {
-      return yield* commands[name]?.(argument) ?? Effect.sync(() => screen.line(`! There is no ${name}.\n${help}`))
+      return yield* commands[name]?.(argument) ?? Effect.sync(() => fail(`There is no ${name}.\n${help}`))
     }
     const reply = yield* attend(conversation.ask(line))
     if (reply === "leave") return reply
     yield* caughtUp
     view.onReply(reply)
+    if (reply.outcome !== "answered") failures++
     // A script's transcript should not depend on how fast facts are extracted.
     if (!screen.interactive && (yield* attend(idle)) === "leave") return "leave"
   })
@@ -93,19 +99,19 @@ export const chat: (
   if (Option.isSome(resumed)) {
     screen.line(`Resuming, with the settings that the conversation began with. Turns so far: ${resumed.value.turns}.`)
     const state = yield* attend(idle)
-    if (state === "leave") return
+    if (state === "leave") return failures
     yield* caughtUp
     const lastReply = Option.getOrUndefined(state)?.lastReply
     if (lastReply) view.onReply(lastReply)
   }
   while (true) {
     const line = Option.map(yield* screen.readLine("you> "), (line) => line.trim())
-    if (Option.isNone(line)) return
+    if (Option.isNone(line)) return failures
     if (line.value === "") continue
     const next = yield* Effect.catch(
       respond(line.value),
-      ({ message }) => Effect.sync(() => screen.line(`! ${message}`))
+      ({ message }) => Effect.sync(() => fail(message))
     )
-    if (next === "leave") return
+    if (next === "leave") return failures
   }
 })

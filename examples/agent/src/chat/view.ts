@@ -18,6 +18,7 @@ const describe: (step: Step) => string = Step.match({
   AgentEnd: ({ agent }) => `${agent} ends`,
   ModelStart: () => "model starts",
   ModelEnd: ({ failed, tokens }) => failed ? "model failed" : `model ends${tokens ? ` (${tokens} tokens)` : ""}`,
+  PromptShortened: () => "too long for the model's context: dropping old turns",
   ToolStart: ({ tool }) => `tool ${tool} starts`,
   ToolEnd: ({ failed, tool }) => `tool ${tool} ${failed ? "failed" : "ends"}`,
   HandOff: ({ from, to }) => `${from} hands off to ${to}`,

@@ -13,6 +13,7 @@ export const Step = Schema.TaggedUnion({
   AgentEnd: agent,
   ModelStart: agent,
   ModelEnd: { ...agent, failed: Schema.Boolean, tokens: Schema.optionalKey(Schema.Int) },
+  PromptShortened: {},
   ToolStart: { ...agent, tool: Schema.String },
   ToolEnd: { ...agent, tool: Schema.String, failed: Schema.Boolean },
   HandOff: { from: AgentName, to: AgentName },

@@ -7,10 +7,7 @@ import { agents } from "./agents.ts"
 import type { AgentName } from "./Step.ts"
 
 /** An agent's tools. The turn picks one by the name that the model gave, so their own types play no part. */
-export type Tools = Toolkit.WithHandler<
-  Record<string, Tool.Tool<string, { parameters: Opaque; success: Opaque; failure: Opaque; failureMode: "return" }>>
->
-type Opaque = Schema.Codec<unknown>
+export type Tools = ZToolkit.ByName
 
 /** A tool call as the model made it. */
 export interface ToolCall {
@@ -38,12 +35,9 @@ export const makeTools: (
   const calendar = ZToolkit.make(Calendar, options)
   const notes = ZToolkit.make(Notes, options, { fixed: { user }, approve: { writeNote: approve } })
   const [toScribe, toAssistant] = [handOffFrom("assistant"), handOffFrom("scribe")]
-  const tools = {
-    assistant: yield* Effect.provide(Toolkit.merge(calendar, toScribe.toolkit), [calendar.layer, toScribe.layer]),
-    scribe: yield* Effect.provide(Toolkit.merge(notes, toAssistant.toolkit), [notes.layer, toAssistant.layer])
-  }
-  // A toolkit is invariant in its tools. `handle` checks the name and the parameters at run time.
-  return tools as unknown as Record<AgentName, Tools>
+  const assistant = Effect.provide(Toolkit.merge(calendar, toScribe.toolkit), [calendar.layer, toScribe.layer])
+  const scribe = Effect.provide(Toolkit.merge(notes, toAssistant.toolkit), [notes.layer, toAssistant.layer])
+  return { assistant: ZToolkit.byName(yield* assistant), scribe: ZToolkit.byName(yield* scribe) }
 })
 
 /** Runs a call. Whatever goes wrong, an unknown tool included, becomes a result that the model can read. */
