@@ -10,6 +10,7 @@ import type { BundleError } from "../layers/WorkerErrors.ts"
 import { build, type BundleOptions } from "../layers/ZWorkflowBundle.ts"
 import { eventAtFault, eventOfInput, problemOf } from "./internal/diagnosis.ts"
 import { checked, idOf, typeOf } from "./internal/historyJson.ts"
+import { pendingInput } from "./internal/pendingInput.ts"
 import { type Replay, replayWorker } from "./internal/replayWorker.ts"
 import { HistoryError, ReplayError } from "./ReplayErrors.ts"
 import { type LoadedHistory, readHistories } from "./ZWorkflowHistoryLoader.ts"
@@ -77,15 +78,24 @@ const replayOne = Effect.fnUntraced(function*(
         message: `${source} is not a workflow history: ${messageChain(cause)}`
       })
   })
-  // No code has run for it yet, so none can disagree with it.
-  if (!events.some((event) => event.workflowTaskCompletedEventAttributes)) return { warnings: [] }
   const start = events[0]!.workflowExecutionStartedEventAttributes!
   const workflowId = loaded.workflowId ?? (start.workflowId || "unknown")
   const [runId, workflowType] = [loaded.runId ?? start.originalExecutionRunId ?? "", start.workflowType?.name ?? ""]
   const which = `${workflowType} "${workflowId}" (${file ?? `run ${runId}`})`
   const at = (event: ZHistoryEvent): string => `at event ${idOf(event)}, ${typeOf(event)}`
   said.length = 0
-  const cause = yield* replay(workflowId, events)
+  // Where no code has run yet, none can disagree.
+  let cause = events.some((event) => event.workflowTaskCompletedEventAttributes)
+    ? yield* replay(workflowId, events)
+    : undefined
+  const next = cause === undefined ? pendingInput(events) : undefined
+  if (next !== undefined) {
+    // The task that was added has no commands, so nothing counts but whether its input can be read.
+    const failure = yield* replay(workflowId, next.handled)
+    const event = failure && eventOfInput(events, problemOf(failure))
+    if (event === events[0]) cause = failure
+    else if (failure && event && next.pending.includes(event)) said.push(problemOf(failure))
+  }
   const warnings = [...new Set(said)].map((warning) => {
     const event = eventOfInput(events, warning)
     return `${which} may break${event ? ` ${at(event)}` : ""}: ${warning}`

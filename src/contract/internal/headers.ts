@@ -7,6 +7,7 @@ import * as Predicate from "effect/Predicate"
 import type { PayloadSchema } from "../Method.ts"
 import { encode, orThrow } from "./codec.ts"
 import { fromTraceparent, IncomingSpan, outgoingSpan, type SpanContext, toTraceparent, traceHeader } from "./trace.ts"
+import { UnknownEncoding, whyUnreadable } from "./unreadable.ts"
 
 /** A value that travels in headers: from a client to a workflow, and on to its activities, children and next run. */
 export interface ContextKey<A> {
@@ -64,6 +65,19 @@ const readHeader = (headers: Headers | undefined, name: string): unknown => {
   } catch {
     return undefined
   }
+}
+
+/** Why a context header cannot be read, if a codec may be all that is missing. */
+export const unknownHeader = (headers: Headers | undefined): string | undefined => {
+  const payload = headers?.[contextHeader]
+  if (payload === undefined) return undefined
+  try {
+    defaultPayloadConverter.fromPayload(payload)
+  } catch (error) {
+    const unreadable = whyUnreadable(payload, error)
+    if (unreadable instanceof UnknownEncoding) return `Invalid context header: ${unreadable.problem}`
+  }
+  return undefined
 }
 
 /** The span that some headers name. */

@@ -5,6 +5,7 @@ import type { Method } from "../Method.ts"
 import { NexusError } from "../NexusError.ts"
 import type { Consent } from "./codec.ts"
 import { classify, decodeError, messageChain } from "./failures.ts"
+import type { Misfit } from "./misfit.ts"
 
 /** The type of a refusal by the service's worker, as against the failure of an operation that it ran. */
 const refusalOf = (error: unknown): unknown =>
@@ -20,19 +21,21 @@ const unwrapped = (error: unknown): unknown => {
 }
 
 /** What a caller sees of an operation's failure: its declared error, or else the library's. */
-export const operationError = (method: Method, service: string, consent?: Consent) => (failure: unknown): unknown =>
-  Option.getOrElse(decodeError(method, unwrapped(failure), consent), () => {
-    const cause = failure instanceof NexusOperationFailure ? failure.cause : failure
-    const refusal = refusalOf(cause)
-    return new NexusError({
-      service,
-      operation: method.name,
-      ...refusal === "NOT_FOUND"
-        ? { reason: "NotFound" }
-        : refusal === "BAD_REQUEST"
-        ? { reason: "InvalidInput" }
-        : classify(unwrapped(failure)),
-      message: `The operation "${method.name}" of "${service}" did not succeed: ${messageChain(cause)}`,
-      cause: failure
+export const operationError =
+  (method: Method, service: string, consent?: Consent, onMisfit?: (misfit: Misfit) => void) =>
+  (failure: unknown): unknown =>
+    Option.getOrElse(decodeError(method, unwrapped(failure), consent, onMisfit), () => {
+      const cause = failure instanceof NexusOperationFailure ? failure.cause : failure
+      const refusal = refusalOf(cause)
+      return new NexusError({
+        service,
+        operation: method.name,
+        ...refusal === "NOT_FOUND"
+          ? { reason: "NotFound" }
+          : refusal === "BAD_REQUEST"
+          ? { reason: "InvalidInput" }
+          : classify(unwrapped(failure)),
+        message: `The operation "${method.name}" of "${service}" did not succeed: ${messageChain(cause)}`,
+        cause: failure
+      })
     })
-  })

@@ -2,6 +2,7 @@ import type { TemporalFailure } from "@temporalio/common"
 import * as Effect from "effect/Effect"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { decodeResult, orThrow } from "../../contract/internal/codec.ts"
+import { OnMisfit } from "../../contract/internal/misfit.ts"
 import { operationError } from "../../contract/internal/nexusFailures.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { NexusError } from "../../contract/NexusError.ts"
@@ -31,10 +32,10 @@ const sdkOptions = toSdk<ZNexusOptions, Omit<OperationOptions, "service">>(nexus
 /** Starts a Nexus operation. */
 export const startOperation = <A, E>(
   call: CallData<NexusTarget>
-): Effect.Effect<ZNexusHandle<A, E>, E | NexusError, WorkflowRuntime> => withRuntime((runtime) => {
+): Effect.Effect<ZNexusHandle<A, E>, E | NexusError, WorkflowRuntime> => withRuntime((runtime, fiber) => {
   const consent = consentOf(runtime)
   // The method's Schemas decode the result and the errors, and they are where `A` and `E` come from.
-  const onFailure = operationError(call.method, call.target.service, consent) as (
+  const onFailure = operationError(call.method, call.target.service, consent, fiber.getRef(OnMisfit)) as (
     failure: TemporalFailure
   ) => E | NexusError
   const onSuccess = (json: unknown): A => orThrow(decodeResult(call.method, json, consent)) as A

@@ -2,6 +2,8 @@ import type { Headers } from "@temporalio/common"
 import type * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Metric from "effect/Metric"
+import type { Coded } from "../../../contract/internal/codec.ts"
+import type { Method } from "../../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../../contract/Requirements.ts"
 import type { Outcome } from "../outcome.ts"
 import type { NextRun, Runtime } from "../runtime.ts"
@@ -15,6 +17,8 @@ export interface Message {
   readonly args: ReadonlyArray<unknown>
   readonly headers: Headers | undefined
   readonly updateId?: string | undefined
+  /** Whether the run before this one accepted it, and handed it over. */
+  readonly isCarried?: boolean | undefined
 }
 
 /** What an instance needs from the SDK's side. */
@@ -35,6 +39,8 @@ export interface Host {
   readonly payloadSizeLimit: number
   /** Counts some values toward what this task sends. If they do not fit, gives the wait for a task where they do. */
   reserve(values: ReadonlyArray<unknown>): Effect.Effect<void> | undefined
+  /** Whether to take some input as it decodes, to refuse it, or to fail the task with an Error: history decides. */
+  vet(method: Method, input: Omit<Message, "key">, decoded: Coded<Array<unknown>>): Coded<Array<unknown>> | Error
   /** Runs a query or a validator so that it leaves no trace in the run, such as on its random numbers. */
   isolate<A>(f: () => A): A
   /** Makes the registry for the run's Metrics. */

@@ -12,6 +12,7 @@ import { withIncomingHeaders } from "../../../contract/internal/headers.ts"
 import type { Method } from "../../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../../contract/Requirements.ts"
 import type { WorkflowServices } from "../../../contract/WorkflowInterface.ts"
+import { consentOf } from "../calls.ts"
 import type { Definition } from "../definition.ts"
 import { type Outcome, outcomeOf, thrownFor } from "../outcome.ts"
 import { type Runtime, withRuntime } from "../runtime.ts"
@@ -84,9 +85,11 @@ export class Instance implements ClosingRun, Verdicts {
   }
 
   /** Runs the set-up, then the messages that are waiting, then the workflow method. */
-  start(json: ReadonlyArray<unknown>): void {
+  start(json: ReadonlyArray<unknown>, headers?: Headers): void {
     const { contract: { entry, methods }, setUp } = this.definition
-    const args = decodeArgs(entry, json)
+    const decoded = decodeArgs(entry, json, consentOf(this.host.runtime))
+    const args = this.host.vet(entry, { name: entry.name, args: json, headers }, decoded)
+    if (args instanceof Error) return this.host.end(Result.fail(args))
     if (args._tag === "Failure") return this.host.end(Result.fail(invalidInput(args.failure)))
     const key = Object.keys(methods).find((key) => methods[key] === entry)!
     const main = Effect.flatMap(Effect.suspend(() => setUp(...args.success)), (handlers) => {

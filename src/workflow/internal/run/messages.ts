@@ -6,10 +6,11 @@ import * as Exit from "effect/Exit"
 import * as Result from "effect/Result"
 import { type Coded, decodeArgs, encodeArgs } from "../../../contract/internal/codec.ts"
 import { continuingAsNew, invalidInput } from "../../../contract/internal/failures.ts"
-import { withIncomingHeaders } from "../../../contract/internal/headers.ts"
+import { unknownHeader, withIncomingHeaders } from "../../../contract/internal/headers.ts"
 import { payloadSize } from "../../../contract/internal/payloadSize.ts"
 import type { Method } from "../../../contract/Method.ts"
 import type { WorkflowServices } from "../../../contract/WorkflowInterface.ts"
+import { consentOf } from "../calls.ts"
 import type { Definition, Handler, Handlers } from "../definition.ts"
 import { type Outcome, outcomeOf, thrownFor } from "../outcome.ts"
 import { runReadOnly } from "../readOnly.ts"
@@ -49,6 +50,9 @@ export const CurrentUpdateId: Context.Reference<string | undefined> = Context.Re
   "ztemporal/CurrentUpdateId",
   { defaultValue: () => undefined }
 )
+
+const valuesOf = ({ catchAll }: Method, { args, name }: Message): ReadonlyArray<unknown> =>
+  catchAll ? [name, ...args] : args
 
 const nothing: Outcome = Result.succeed(undefined)
 
@@ -98,7 +102,8 @@ export class Messages {
 
   /** Takes a signal. `done` may be called before this returns. */
   signal(message: Message, done: Done): void {
-    const args = this.decode(message)
+    const args = this.admit(message)
+    if (args instanceof Error) return done(Result.fail(args))
     if (args._tag === "Failure") {
       this.run.warn(`Dropped a signal. ${args.failure}`)
       return done(nothing)
@@ -122,7 +127,8 @@ export class Messages {
 
   /** Takes an accepted update. `done` may be called before this returns. */
   update(message: Message, done: Done): void {
-    const args = this.decode(message)
+    const args = this.admit(message)
+    if (args instanceof Error) return done(Result.fail(args))
     if (args._tag === "Failure") return done(Result.fail(invalidInput(args.failure)))
     const method = this.method(message)
     // The SDK gives a catch-all no validator.
@@ -270,9 +276,16 @@ export class Messages {
     return this.run.definition.contract.methods[message.key]!
   }
 
+  /** For a query or a validator, which leave nothing in history. */
   private decode(message: Message): Coded<Array<unknown>> {
     const method = this.method(message)
-    return decodeArgs(method, method.catchAll ? [message.name, ...message.args] : message.args)
+    const problem = unknownHeader(message.headers)
+    return problem === undefined ? decodeArgs(method, valuesOf(method, message)) : Result.fail(problem)
+  }
+
+  private admit(message: Message): ReturnType<Host["vet"]> {
+    const [{ host }, method] = [this.run, this.method(message)]
+    return host.vet(method, message, decodeArgs(method, valuesOf(method, message), consentOf(host.runtime)))
   }
 
   private contextFor({ headers, updateId }: Message): Context.Context<WorkflowServices> {

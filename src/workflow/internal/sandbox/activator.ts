@@ -10,6 +10,9 @@ interface Activator {
   readonly randomnessSeed: ReadonlyArray<number>
   sinkCalls: ReadonlyArray<{ readonly ifaceName: string; readonly fnName: string }>
   readonly cancelled: boolean
+  readonly knownFlags: Set<number>
+  readonly knownPresentPatches: ReadonlySet<string>
+  readonly bufferedSignals: ReadonlyArray<{ readonly signalName?: string | null }>
   readonly completions: { readonly childWorkflowComplete: ReadonlyMap<number, unknown> }
   payloadConverter: PayloadConverter
   errorToFailure(error: unknown): object

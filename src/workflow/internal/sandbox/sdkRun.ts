@@ -6,6 +6,7 @@ import * as Result from "effect/Result"
 import * as Scheduler from "effect/Scheduler"
 import * as Supervisor from "effect/Supervisor"
 import { invalidInput, tooLarge } from "../../../contract/internal/failures.ts"
+import { OnMisfit } from "../../../contract/internal/misfit.ts"
 import { payloadSize } from "../../../contract/internal/payloadSize.ts"
 import { tolerantConverter } from "../../../contract/internal/unreadable.ts"
 import type { Method } from "../../../contract/Method.ts"
@@ -19,6 +20,7 @@ import { activator, intercept, whenTrue } from "./activator.ts"
 import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
 import { recallIfTaskFails } from "./outbox.ts"
+import { noteMisfit, recordingDrops, vet } from "./recordedInput.ts"
 import { outbound, SdkRuntime } from "./sdkRuntime.ts"
 import { sharedServices, tracingServices } from "./services.ts"
 import type { Settings } from "./settings.ts"
@@ -47,7 +49,7 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
   outbound: [outbound, {
     continueAsNew: (input, next) => next({ ...input, headers: { ...input.headers, ...currentRun().nextHeaders } })
   }],
-  internals: [{
+  internals: [recordingDrops, {
     // The SDK buffers the messages that come with the start, and hands them over by handler, not in their order. So
     // the start goes first, which runs the set-up, and the workflow method waits until the rest has been delivered.
     activate: (input, next) => {
@@ -88,6 +90,7 @@ class SdkRun implements Host {
   readonly context: Context.Context<WorkflowRuntime>
   readonly fibers = new Fibers((f) => void whenTrue(() => true, f))
   readonly runtime: SdkRuntime
+  readonly vet = vet
   streams!: Streams
 
   private readonly settings: Settings
@@ -106,6 +109,7 @@ class SdkRun implements Host {
     this.context = (settings.tracing ? tracingServices : sharedServices).pipe(
       Context.add(Scheduler.Scheduler, this.fibers),
       Context.add(Supervisor.Supervisor, this.fibers),
+      Context.add(OnMisfit, noteMisfit),
       Context.add(Runtime, this.runtime)
     )
   }
@@ -187,7 +191,8 @@ class SdkRun implements Host {
     if (this.settings.tracing) {
       this.span = new HandlerSpan(`RunWorkflow:${Sdk.workflowInfo().workflowType}`, this.incoming)
     }
-    this.handover = new Handover(this.incoming)
+    const headers = this.incoming
+    this.handover = new Handover(headers)
     const instance = this.instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
     const { cancelRequested } = Sdk.CancellationScope.current()
     void untraced(() => cancelRequested.catch(() => this.fibers.enter(() => instance.on({ _tag: "Cancelled" }))))
@@ -195,7 +200,7 @@ class SdkRun implements Host {
     this.streams = streamsOf(definition.contract, Sdk.workflowInfo(), received)
     for (const signal of received?.signals ?? []) this.redeliver(instance, signal)
     for (const [key, method] of Object.entries(definition.contract.methods)) this.register(instance, key, method)
-    this.fibers.enter(() => instance.start(args))
+    this.fibers.enter(() => instance.start(args, headers))
     return result
   }
 
@@ -208,7 +213,7 @@ class SdkRun implements Host {
       throw new TypeError(`The run before this one handed over a signal "${signal.name}", which the contract now lacks`)
     }
     const done: Done = (outcome) => Result.isFailure(outcome) && this.end(outcome)
-    instance.signal(...this.traced("HandleSignal", { ...signal, key }, done))
+    instance.signal(...this.traced("HandleSignal", { ...signal, key, isCarried: true }, done))
   }
 
   /** Handles an update, unless an earlier run has. */

@@ -85,6 +85,7 @@ export class SdkRuntime implements Runtime, Parent {
   private parent: Sdk.CancellationScope | undefined
   private starting: Map<string, Deferred.Deferred<void>> | undefined
   private oversized = 0
+  private ordinary = 0
 
   constructor(scheduler: Fibers, settings: Settings, isLeaving: () => boolean) {
     this.budget = new TaskBudget(this, scheduler)
@@ -260,6 +261,12 @@ export class SdkRuntime implements Runtime, Parent {
       const mark = `ztemporal-payload-too-large-${++this.oversized}`
       if ((size > limit || this.info().unsafe.isReplaying) && Sdk.patched(mark)) {
         return Effect.fail(tooLarge(`The input of "${request.name}"`, size, size > limit ? limit : defaultPayloadLimit))
+      }
+    } else {
+      // Version 0.1 sent all of these, and numbered only the others.
+      const [limit, nth] = [this.settings.payloadSizeLimit ?? Infinity, ++this.ordinary]
+      if ((size > limit || this.info().unsafe.isReplaying) && Sdk.patched(`ztemporal-payload-over-limit-${nth}`)) {
+        return Effect.fail(tooLarge(`The input of "${request.name}"`, size, Math.min(limit, size - 1)))
       }
     }
     const headers = Object.values(request.headers ?? {}).reduce((sum, { data }) => sum + (data?.length ?? 0), 0)
