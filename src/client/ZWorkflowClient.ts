@@ -4,6 +4,7 @@ import {
   type ClientInterceptors,
   type ClientPlugin,
   type ConnectionLike,
+  InternalConnectionLikeSymbol,
   type NexusOperationExecution,
   type QueryRejectCondition,
   type WorkflowClientInterceptor,
@@ -218,7 +219,13 @@ export class ZWorkflowClient extends Context.Service<ZWorkflowClient, WorkflowCl
             return client
           }
           let native: Client | undefined
-          const eager = Effect.option(Effect.map(nativeConnection, (opened) => native ??= exactOn(opened)))
+          // A bundled app may lack the SDK's worker, and its own copy of the client does not know the worker's connection.
+          const eager = nativeConnection.pipe(
+            Effect.filterOrFail((opened) => InternalConnectionLikeSymbol in opened),
+            Effect.map((opened) => native ??= exactOn(opened)),
+            Effect.catchDefect(Effect.fail),
+            Effect.option
+          )
           return fromGateway({
             sdk: exactOn(connection),
             eager,

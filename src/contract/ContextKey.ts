@@ -15,7 +15,8 @@ export const contextKey = <A>(name: string, schema: PayloadSchema<A>): ContextKe
   get: Effect.withFiber((fiber) => {
     const values = fiber.getRef(ContextValues)
     if (values === undefined || !Object.hasOwn(values, name)) return Effect.succeedNone
-    return Result.match(decode(schema, values[name]), {
+    // Only this library writes the header, so no other SDK's form is read in it.
+    return Result.match(decode(schema, values[name], () => false), {
       onSuccess: Effect.succeedSome,
       onFailure: (problem) => {
         fiber.getRef(OnMisfit)({ kind: "context value", name, problem })

@@ -27,12 +27,17 @@ export const bundle = Command.make(
       Argument.withDescription("Workflow files to bundle, in place of the project's"),
       Argument.variadic()
     ),
-    out: textFlag("out", "Where to write the bundle of those files")
+    out: textFlag("out", "Where to write the bundle of those files"),
+    converter: textFlag("payload-converter", "A file that exports a payloadConverter, to bundle with those files")
   },
-  Effect.fnUntraced(function*({ files, out }) {
-    if (files.length > 0 && out !== undefined) return yield* save(out, yield* build(files))
-    if (files.length > 0 || out !== undefined) {
-      return yield* new CommandError({ message: "Give workflow files and --out together, or neither" })
+  Effect.fnUntraced(function*({ converter, files, out }) {
+    if (files.length > 0 && out !== undefined) {
+      return yield* save(out, yield* build(files, { payloadConverterPath: converter }))
+    }
+    if (files.length > 0 || out !== undefined || converter !== undefined) {
+      return yield* new CommandError({
+        message: "Give workflow files and --out together, or neither and no other flag"
+      })
     }
     const project = yield* currentProject
     const workers = project.workers?.filter(hasWorkflows) ?? []

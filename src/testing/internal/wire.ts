@@ -7,6 +7,8 @@ import type {
   SerializationContext
 } from "@temporalio/common"
 import * as Sdk from "@temporalio/common/internal/internal-non-workflow"
+import { loadConverters } from "../../client/internal/converters.ts"
+import { exactConverter } from "../../contract/internal/exactIntegers.ts"
 import { messageChain } from "../../contract/internal/failures.ts"
 import { tolerantConverter } from "../../contract/internal/unreadable.ts"
 
@@ -15,8 +17,11 @@ export class Wire {
   readonly converter: LoadedDataConverter
 
   constructor(dataConverter: DataConverter) {
-    const loaded = Sdk.loadDataConverter(dataConverter)
-    const payloadConverter = tolerantConverter(({ type }) => type === "activity", loaded.payloadConverter)
+    const loaded = loadConverters(dataConverter)
+    const payloadConverter = tolerantConverter(
+      ({ type }) => type === "activity",
+      exactConverter(loaded.payloadConverter)
+    )
     this.converter = { ...loaded, payloadConverter }
   }
 

@@ -36,7 +36,7 @@ export const stages = {
 }
 
 /** Puts a failure's message and stack in a payload. Only a plain SDK client or worker reads the file. */
-export const encodingFailures = (): Preloaded<FailureConverter> => {
+const encodingFailures = (): Preloaded<FailureConverter> => {
   // A CommonJS bundle has no `import.meta.url`, and app bundlers take a `new URL` on it for an asset to copy.
   const here = import.meta.url?.startsWith("file:") ? fileURLToPath(import.meta.url) : "."
   return {

@@ -1,5 +1,6 @@
 // Payloads on the wire: compression, encryption, protobuf, outside storage and the codec server.
 
+export { convertersToBundle, withConverters } from "./bundledConverters.ts"
 export { decodeWith } from "./chain.ts"
 export { compression, encryption } from "./codecs.ts"
 export type { CodecServerOptions } from "./codecServer.ts"
@@ -7,7 +8,6 @@ export {
   afterPlugins,
   codecPlugins,
   currentDataConverter,
-  encodingFailures,
   type FinishedByUs,
   payloadSettings,
   stages

@@ -54,7 +54,8 @@ const Worker = Schema.Struct({
   bundlerOptions: optional(Schema.Struct({
     ignoreModules: optional(Schema.Array(Name)),
     preloadModules: optional(Schema.Array(Name)),
-    interceptorModules: optional(Paths)
+    interceptorModules: optional(Paths),
+    payloadConverterPath: optional(Name)
   }))
 })
 

@@ -25,11 +25,12 @@ export const workflowSources = Effect.fnUntraced(function*(
 ): Effect.fn.Return<{ readonly files: Array<string>; readonly options: BundleOptions }, ProjectError> {
   const paths = (key: string, value: WorkerEntry["workflows"]) =>
     Effect.forEach(modulesAt(project, keyOf(project, worker, key), value), existing)
-  const { ignoreModules, interceptorModules, preloadModules } = worker.bundlerOptions ?? {}
+  const { ignoreModules, interceptorModules, payloadConverterPath, preloadModules } = worker.bundlerOptions ?? {}
   return {
     files: yield* paths("workflows", worker.workflows),
     options: {
       ignoreModules,
+      ...payloadConverterPath && { payloadConverterPath: pathIn(project, payloadConverterPath) },
       preloadModules: preloadModules?.map((name) => name.startsWith(".") ? pathIn(project, name) : name),
       interceptorModules: yield* paths("bundlerOptions.interceptorModules", interceptorModules)
     }

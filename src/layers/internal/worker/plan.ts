@@ -1,9 +1,11 @@
+import type { DataConverter } from "@temporalio/common"
 import type { Worker, WorkerOptions } from "@temporalio/worker"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { readFile } from "node:fs/promises"
+import { isDeepStrictEqual } from "node:util"
 import { activityFunction, headersInterceptor } from "../../../activity/internal/bridge.ts"
 import { checkedStubs, type ServiceStubs, type ZWorkflowServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import type { ConnectionError } from "../../../contract/ConnectionError.ts"
@@ -15,6 +17,7 @@ import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
 import { BundleError, WorkerError } from "../../WorkerErrors.ts"
 import { workerFields, type ZWorkerOptions } from "../../ZWorkerOptions.ts"
 import { build } from "../../ZWorkflowBundle.ts"
+import { convertersToBundle, withConverters } from "../payloads/index.ts"
 import { settingsMarker } from "../settingsMarker.ts"
 import { register } from "./registry.ts"
 import { runSdkWorker } from "./runAndDrain.ts"
@@ -115,16 +118,20 @@ export const readBundle = (bundle: WorkerPlan["bundles"][number]): Effect.Effect
   )
 
 /** The script of a plan's workflows, if it has any. */
-export const codeOf = (plan: WorkerPlan): Effect.Effect<string | undefined, WorkerError | BundleError> => {
+export const codeOf = (
+  plan: WorkerPlan,
+  dataConverter: DataConverter = plan.stubs.dataConverter
+): Effect.Effect<string | undefined, WorkerError | BundleError> => {
   const { bundles: [bundle, ...others], options, workflowFiles } = plan
   if (bundle !== undefined) {
     return others.length + workflowFiles.length === 0
-      ? readBundle(bundle)
+      ? Effect.flatMap(readBundle(bundle), (code) => withConverters(code, dataConverter))
       : Effect.fail(invalid(plan, "takes either one bundle or workflow files. Bundle them all together"))
   }
   if (workflowFiles.length === 0) return Effect.succeed(undefined)
   const interceptorModules = options.interceptors?.workflowModules
-  return Effect.map(build(workflowFiles, { ...options.bundlerOptions, interceptorModules }), ({ code }) => code)
+  const bundling = { ...convertersToBundle(dataConverter), ...options.bundlerOptions, interceptorModules }
+  return Effect.map(build(workflowFiles, bundling), ({ code }) => code)
 }
 
 /** The SDK's options for a plan, but for its workflows and activities. */
@@ -165,13 +172,22 @@ export const startWorker = Effect.fnUntraced(function*<E, R>(
     )
   }
   const versioned = plan.options.workerDeploymentOptions?.useWorkerVersioning === true
-  const workflows = code === undefined ? undefined : workflowSide(code, stubs, yield* Effect.context(), versioned)
+  const context = yield* Effect.context<never>()
+  const sideFor = (code: string | undefined) =>
+    code === undefined ? undefined : workflowSide(code, stubs, context, versioned)
+  const workflows = sideFor(code)
+  // Plugins run inside the SDK, and one may name a converter that the bundle then needs.
+  const rebundle = async ({ dataConverter }: WorkerOptions): Promise<Partial<WorkerOptions>> => {
+    if (isDeepStrictEqual(convertersToBundle(dataConverter), convertersToBundle(stubs.dataConverter))) return {}
+    const side = sideFor(await Effect.runPromiseWith(context)(codeOf(plan, dataConverter)))
+    return side ? { workflowBundle: side.workflowBundle } : {}
+  }
   const worker = yield* runSdkWorker(stubs, {
     ...sdkOptionsOf(plan),
     ...workflows,
     sinks: { ...plan.options.sinks, ...workflows?.sinks },
     activities
-  })
+  }, rebundle)
   for (const after of plan.afterStart) yield* after(worker)
   registration.worker = worker
 })

@@ -1,4 +1,4 @@
-import { DefaultFailureConverter } from "@temporalio/common"
+import { DefaultFailureConverter, type PayloadConverter } from "@temporalio/common"
 import type { coresdk } from "@temporalio/proto"
 import { BaseVMWorkflow } from "@temporalio/worker/lib/workflow/vm-shared"
 import { type Activator, createUnsafeRandomSource } from "@temporalio/workflow/internal"
@@ -122,7 +122,11 @@ class ImportedWorkflow extends BaseVMWorkflow {
 }
 
 /** The SDK's activator and the library's sandbox code, for implementations that the test has imported. */
-export const importedSandbox = (sources: ReadonlyArray<object>, settings: Settings): Sandbox => {
+export const importedSandbox = (
+  sources: ReadonlyArray<object>,
+  settings: Settings,
+  payloadConverter: PayloadConverter
+): Sandbox => {
   const definitions = new Map<string, Definition>(
     sources.flatMap((source): Array<unknown> => isDefinition(source) ? [source] : Object.values(source))
       .filter(isDefinition).map((definition) => [definition.contract.entry.name, definition])
@@ -145,6 +149,7 @@ export const importedSandbox = (sources: ReadonlyArray<object>, settings: Settin
         registeredActivityNames: new Set(),
         stackTracesEnabled: false
       })
+      activator.payloadConverter = payloadConverter
       if (settings.encodeFailures) {
         activator.failureConverter = new DefaultFailureConverter({ encodeCommonAttributes: true })
       }

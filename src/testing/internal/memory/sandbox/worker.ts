@@ -2,6 +2,7 @@ import type { InjectedSinkFunction, WorkerOptions } from "@temporalio/worker"
 import type { SinkCall } from "@temporalio/workflow"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { loadConverters } from "../../../../client/internal/converters.ts"
 import { settingsMarker } from "../../../../layers/internal/settingsMarker.ts"
 import { receiveLogs, sdkLogger } from "../../../../layers/internal/telemetry/index.ts"
 import { codeOf, type WorkerPlan, workflowSide } from "../../../../layers/internal/worker/index.ts"
@@ -69,7 +70,13 @@ export const importedWorker = (
       surroundings,
       {},
       (settings) =>
-        Effect.promise(async () => (await import("./imported.ts")).importedSandbox(sources, JSON.parse(settings)))
+        Effect.promise(async () =>
+          (await import("./imported.ts")).importedSandbox(
+            sources,
+            JSON.parse(settings),
+            loadConverters(surroundings.payloads.dataConverter).payloadConverter
+          )
+        )
     )
   )
 
@@ -109,7 +116,12 @@ export const bundledWorker = Effect.fnUntraced(function*(
   surroundings: Surroundings
 ): Effect.fn.Return<WorkflowWorker | undefined, WorkerError | BundleError, Scope.Scope> {
   const { options, workflowFiles } = plan
-  const key = JSON.stringify([workflowFiles, options.bundlerOptions, options.interceptors?.workflowModules])
+  const key = JSON.stringify([
+    workflowFiles,
+    options.bundlerOptions,
+    options.interceptors?.workflowModules,
+    plan.stubs.dataConverter.payloadConverterPath
+  ])
   const isBuilt = plan.bundles.length > 0
   const code = (isBuilt ? undefined : bundles.get(key)) ?? (yield* codeOf(plan))
   if (code === undefined) return undefined
