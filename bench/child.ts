@@ -5,6 +5,8 @@ import { longHistory } from "./history.ts"
 export interface Job {
   readonly workflows: string
   readonly taskQueue: string
+  /** A bundle that was built ahead, to use in place of `workflows`. */
+  readonly bundle?: string
   readonly address?: string
   readonly rounds?: number
   readonly options?: { readonly debugMode?: boolean; readonly maxCachedWorkflows?: number }

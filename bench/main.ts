@@ -14,13 +14,12 @@ const { values: flags } = parseArgs({
   }
 })
 const [repeats, scale] = [Number(flags.repeats), Number(flags.scale)]
-const keys = measures.flatMap(([, keys]) => Object.keys(keys))
+const keys = measures.flatMap(({ keys }) => Object.keys(keys))
 const wanted = flags.only?.split(",") ?? keys
 if (![repeats, scale].every((n) => Number.isInteger(n) && n > 0) || wanted.some((key) => !keys.includes(key))) {
   console.error(`--repeats and --scale take whole numbers from 1, and --only takes some of: ${keys.join(",")}`)
   process.exit(2)
 }
-const chosen = variants.filter((variant) => variant !== "naive" || !flags["no-naive"])
 
 const round = (value: number): number => Number(value.toPrecision(3))
 
@@ -40,9 +39,10 @@ const program = Effect.gen(function*() {
     "| Key | Unit | Plain SDK | ztemporal | Ratio | Target | Naive Effect | Ratio |",
     `|${"---|".repeat(8)}`
   ]
-  for (const [measure, keys] of measures.filter(([, keys]) => wanted.some((key) => key in keys))) {
+  for (const { keys, measure, ...entry } of measures.filter(({ keys }) => wanted.some((key) => key in keys))) {
+    const chosen = variants.filter((variant) => variant !== "naive" || (entry.naive && !flags["no-naive"]))
     const samples: Record<Variant, Array<Record<string, number>>> = { plain: [], ztemporal: [], naive: [] }
-    for (let repeat = 0; repeat < repeats; repeat++) {
+    for (let repeat = 0; repeat < (entry.steady ? 1 : repeats); repeat++) {
       // The server slows as its database grows, so every other round runs backwards.
       for (const variant of repeat % 2 === 0 ? chosen : chosen.toReversed()) {
         samples[variant].push(yield* Effect.promise(() => measure({ address, client, scale, scratch }, variant)))

@@ -3,13 +3,13 @@ import { ZWorker, ZWorkerFactory, ZWorkflowBundle, ZWorkflowServiceStubs } from 
 import { job, serve } from "../child.ts"
 import { Shop } from "./contracts.ts"
 
-const { address, options, taskQueue, workflows } = job
+const { address, bundle, options, taskQueue, workflows } = job
 
 if (address === undefined) {
   await serve.replay(await Effect.runPromise(ZWorkflowBundle.build(workflows)))
 } else {
   const worker = ZWorkerFactory.newWorker(taskQueue, options).pipe(
-    ZWorker.addWorkflows(workflows),
+    bundle === undefined ? ZWorker.addWorkflows(workflows) : ZWorker.addWorkflowBundle(bundle),
     ZWorker.addActivityImplementationLayer(
       Shop.toLayer({ price: (order) => Effect.succeed({ total: order.quantity * 3 }) })
     ),

@@ -27,7 +27,7 @@ it("finds the run's state where it expects, in each of two runs", () =>
           "sinkCalls",
           "payloadConverter"
         ],
-        stacks: { ours: 0, others: 1 },
+        stacks: { ours: 0, others: 0 },
         randomBinding: "function",
         randomStorage: false,
         hashes: 1,

@@ -1,9 +1,11 @@
 import { DefaultFailureConverter } from "@temporalio/common"
 import { workflowInfo } from "@temporalio/workflow"
+import { isDefinition } from "../definition.ts"
 import { activator } from "./activator.ts"
 import { brokenAssumption } from "./assumptions.ts"
 import { completeGlobals } from "./globals.ts"
 import type { Exports, Factory, Manifest } from "./plan.ts"
+import { dropPromiseStacks, shortenPromiseHook } from "./promiseHook.ts"
 import { exportsForRun, workflowsIn } from "./registry.ts"
 import type { Settings } from "./settings.ts"
 import { loadUserCode, type Observe } from "./userCode.ts"
@@ -46,6 +48,7 @@ export const link = (
   factory: Factory
 ): Bundle => {
   completeGlobals()
+  shortenPromiseHook()
   const snapshots = new Map(Object.entries(libraries).map(([name, library]) => [name, snapshot(library)]))
   const code = loadUserCode(factory, manifest.steps, (name) => {
     const library = snapshots.get(name)
@@ -93,7 +96,12 @@ export const link = (
   }
   return {
     api: code.hasState ? Object.fromEntries(Object.entries(api).map(([name, f]) => [name, entering(f)])) : api,
-    importWorkflows: () => exportsForRun(find(workflowInfo().workflowType), settings),
+    importWorkflows: () => {
+      const { workflowType } = workflowInfo()
+      const workflows = find(workflowType)
+      if (isDefinition(workflows.get(workflowType))) dropPromiseStacks()
+      return exportsForRun(workflows, settings)
+    },
     importInterceptors: () => manifest.interceptors.map(load),
     payloadConverter: () => converter("payloadConverter"),
     failureConverter: () => converter("failureConverter") ?? encoding,

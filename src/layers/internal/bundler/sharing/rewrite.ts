@@ -93,7 +93,12 @@ export const rewrite = (program: Program, { frozen, perRun }: Decision, missing:
       walk(first, (node, parent) => node !== first.id && visit(node, parent))
       insert(first.end, ";")
     } else walk(first, visit)
-    for (const node of rest) walk(node, visit)
+    for (const node of rest) {
+      const call = node.type === "ExpressionStatement" ? node.expression : undefined
+      const [, name] = program.isHelperCall(call, "__name") ? call.arguments : []
+      if (name?.type === "Literal" && name.value === declares[0]!.name) replace(node.start, node.end, "")
+      else walk(node, visit)
+    }
     const freezes = declares.filter((variable) => frozen.has(variable)).map(({ name }) => `;${tools}.constant(${name})`)
     insert(nodes.at(-1)!.end, `${freezes.join("")}},`)
   }
