@@ -112,6 +112,23 @@ export const childWorkflowFields: Fields<ZChildWorkflowOptions> = {
 /** Starts a chain of child workflow options. */
 export const ZChildWorkflowOptions: Chain<ZChildWorkflowOptions> = makeChain(childWorkflowFields)
 
+/** The options of a workflow that another starts with a signal: at least an id. The queue is the sender's by default. */
+export interface ZExternalWorkflowOptions extends StartFields {
+  /** What to do if a workflow with this id is open. Default: `"USE_EXISTING"`, which only signals it. */
+  readonly workflowIdConflictPolicy?: "USE_EXISTING" | "TERMINATE_EXISTING" | undefined
+  readonly startDelay?: Duration.Input | undefined
+}
+
+/** The fields of `ZExternalWorkflowOptions`. */
+export const externalWorkflowFields: Fields<ZExternalWorkflowOptions> = {
+  ...startFields,
+  workflowIdConflictPolicy: asIs,
+  startDelay: millis
+}
+
+/** Starts a chain of options for a workflow that another starts with a signal. */
+export const ZExternalWorkflowOptions: Chain<ZExternalWorkflowOptions> = makeChain(externalWorkflowFields)
+
 /** What the next run should have in place of this one's settings. */
 export interface ZContinueAsNewOptions extends RunFields {
   /** A wait before the next run starts. */

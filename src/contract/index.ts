@@ -33,5 +33,6 @@ export {
   type StartFields,
   ZChildWorkflowOptions,
   ZContinueAsNewOptions,
+  ZExternalWorkflowOptions,
   ZWorkflowOptions
 } from "./ZWorkflowOptions.ts"

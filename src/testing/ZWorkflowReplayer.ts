@@ -31,6 +31,8 @@ export interface ReplayOptions {
   /** Whether to stop at the first run that breaks. Default: false. */
   readonly failFast?: boolean | undefined
   readonly bundlerOptions?: BundleOptions | undefined
+  /** The workers' option of this name, without which a run that it failed does not replay. */
+  readonly workflowFailureErrorTypes?: Record<string, Array<string>> | undefined
 }
 
 /** What a replay found. */
@@ -138,6 +140,7 @@ export const replayWorkflowExecutions = <E = never, R = never>(
     const warn = { callDuringReplay: true, fn: (_: unknown, message: string) => void said.push(message) }
     const replay = yield* replayWorker({
       workflowBundle,
+      workflowFailureErrorTypes: options.workflowFailureErrorTypes ?? {},
       sinks: { ztemporal: { ...sinks.ztemporal, warn } },
       dataConverter: settings.dataConverter,
       plugins: codecPlugins(settings.dataConverter)

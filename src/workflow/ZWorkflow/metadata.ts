@@ -9,7 +9,7 @@ import { withValue } from "../../contract/internal/headers.ts"
 import type { Method, PayloadSchema } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../../contract/WorkflowInterface.ts"
-import { CurrentUpdateId } from "../internal/run/index.ts"
+import { CurrentUpdateId, withInstance } from "../internal/run/index.ts"
 import { fromRuntime, withRuntime } from "../internal/runtime.ts"
 
 /** The SDK's facts about this run, as of now: ids, task queue, parent, history size, search attributes and more. */
@@ -19,6 +19,11 @@ export const info: Effect.Effect<WorkflowInfo, never, WorkflowRuntime> = fromRun
 export const updateId: Effect.Effect<Option.Option<string>, never, WorkflowRuntime> = withRuntime((_, fiber) =>
   Effect.succeed(Option.fromUndefinedOr(fiber.getRef(CurrentUpdateId)))
 )
+
+/** The reason that a client gave when it cancelled this run, for a finalizer to read. */
+export const cancellationReason: Effect.Effect<Option.Option<string>, never, WorkflowRuntime> = withInstance((
+  { host }
+) => Effect.succeed(Option.fromUndefinedOr(host.cancelReason)))
 
 /** A UUID that is the same on replay. */
 export const randomUUID: Effect.Effect<string, never, WorkflowRuntime> = fromRuntime((runtime) => runtime.uuid())

@@ -20,7 +20,11 @@ import type {
   ZLocalActivityOptions
 } from "../../contract/ZActivityOptions.ts"
 import type { ZWorkflowExecution } from "../../contract/ZWorkflowExecution.ts"
-import type { ZChildWorkflowOptions, ZContinueAsNewOptions } from "../../contract/ZWorkflowOptions.ts"
+import type {
+  ZChildWorkflowOptions,
+  ZContinueAsNewOptions,
+  ZExternalWorkflowOptions
+} from "../../contract/ZWorkflowOptions.ts"
 import {
   type ActivityTarget,
   callActivity,
@@ -32,9 +36,10 @@ import { signal } from "../internal/calls.ts"
 import { startChild } from "../internal/childCalls.ts"
 import { continueAsNew, type NextRunTarget } from "../internal/nextRun.ts"
 import type { Target } from "../internal/runtime.ts"
+import type { StartTarget } from "../internal/signalWithStart.ts"
 import type { ZActivityStub } from "../ZActivityStub.ts"
 import type { ZChildWorkflowStub } from "../ZChildWorkflowStub.ts"
-import type { ZExternalWorkflowStub } from "../ZExternalWorkflowStub.ts"
+import type { ZExternalWorkflowStub, ZStartableExternalWorkflowStub } from "../ZExternalWorkflowStub.ts"
 import type { ZWorkflowContinueAsNewStub } from "../ZWorkflowContinueAsNewStub.ts"
 
 type UntypedActivities = typeof untypedActivityInterface.methods
@@ -58,6 +63,10 @@ const childVerbs: Verbs<ZChildWorkflowOptions> = {
   signal: ["child signal", (call) => Effect.andThen(Effect.yieldNow, signal(call))]
 }
 const externalVerbs: Verbs<Target> = { signal: ["external signal", signal] }
+const startableVerbs: Verbs<StartTarget> = {
+  ...externalVerbs,
+  workflow: ["external start", () => Effect.die(new TypeError("Only signalWithStart can start an external workflow"))]
+}
 const nextRunVerbs: Verbs<NextRunTarget> = {
   workflow: ["continue-as-new", (call) => continueAsNew(Effect.succeed(call))]
 }
@@ -92,12 +101,20 @@ export const newChildWorkflowStub = <M extends WorkflowMethods>(
   options: ZChildWorkflowOptions
 ): ZChildWorkflowStub<M> => makeStub(contract.methods, onQueueOf(contract, options), childVerbs)
 
-/** A stub for any workflow of the namespace: its latest run by id, or one run. */
-export const newExternalWorkflowStub = <M extends WorkflowMethods>(
-  contract: WorkflowInterface<string, M>,
-  workflow: string | ZWorkflowExecution
-): ZExternalWorkflowStub<M> =>
-  makeStub(contract.methods, typeof workflow === "string" ? { workflowId: workflow } : workflow, externalVerbs)
+/** A stub for any workflow of the namespace: its latest run by id, or one run. With options, it can also start it. */
+export const newExternalWorkflowStub: {
+  <M extends WorkflowMethods>(
+    contract: WorkflowInterface<string, M>,
+    workflow: string | ZWorkflowExecution
+  ): ZExternalWorkflowStub<M>
+  <M extends WorkflowMethods>(
+    contract: WorkflowInterface<string, M>,
+    options: ZExternalWorkflowOptions
+  ): ZStartableExternalWorkflowStub<M>
+} = <Stub>(contract: WorkflowInterface, which: string | ZWorkflowExecution | ZExternalWorkflowOptions): Stub =>
+  typeof which === "string" || "runId" in which
+    ? makeStub(contract.methods, typeof which === "string" ? { workflowId: which } : which, externalVerbs)
+    : makeStub(contract.methods, { workflowId: which.workflowId, options: onQueueOf(contract, which) }, startableVerbs)
 
 /** A stub for the next run, which may be of another workflow. */
 export const newContinueAsNewStub = <M extends WorkflowMethods>(

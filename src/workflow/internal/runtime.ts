@@ -1,9 +1,12 @@
 import type {
   ActivityOptions,
+  BaseWorkflowOptions,
   Headers,
   LocalActivityOptions,
+  SearchAttributePair,
   SearchAttributeUpdatePair,
-  TemporalFailure
+  TemporalFailure,
+  WorkflowDurationOptions
 } from "@temporalio/common"
 import type {
   ChildWorkflowOptions,
@@ -29,6 +32,16 @@ export interface Outgoing<Options = undefined> {
 export interface Target {
   readonly workflowId: string
   readonly runId?: string | undefined
+}
+
+/** A signal, and the start that it brings about if its workflow is not open. The options are in the SDK's units. */
+export interface SignalWithStart {
+  readonly start: Outgoing<
+    & Omit<BaseWorkflowOptions, "typedSearchAttributes">
+    & WorkflowDurationOptions
+    & { readonly workflowId: string; readonly typedSearchAttributes?: Array<SearchAttributePair> }
+  >
+  readonly signal: Outgoing
 }
 
 /** A child that has started. Interrupting `result` cancels it. */
@@ -64,6 +77,8 @@ export interface Runtime {
   /** Absent where there is no server to reach a Nexus service through. */
   startOperation?(request: Outgoing<OperationOptions>): Effect.Effect<StartedOperation, TemporalFailure>
   signal(target: Target, request: Outgoing): Effect.Effect<void, TemporalFailure>
+  /** Gives the id of the run that the signal reached. */
+  signalWithStart(request: SignalWithStart): Effect.Effect<string, TemporalFailure>
   cancel(target: Target): Effect.Effect<void, TemporalFailure>
   /** A durable timer. `millis` is positive and finite. */
   sleep(millis: number, summary?: string): Effect.Effect<void>

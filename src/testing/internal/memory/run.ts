@@ -152,10 +152,10 @@ export class Run {
     return update
   }
 
-  cancel(): void {
+  cancel(reason = ""): void {
     if (this.cancelRequested) return
     this.cancelRequested = true
-    this.deliver({ cancelWorkflow: {} })
+    this.deliver({ cancelWorkflow: { reason } })
   }
 
   terminate(reason: string): void {

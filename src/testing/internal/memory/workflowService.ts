@@ -233,7 +233,7 @@ export const workflowMethods = (
       serve(timeline, () => {
         const run = find(request.workflowExecution)
         run.tell("the test cancelled the run")
-        run.cancel()
+        run.cancel(request.reason ?? "")
         return {}
       }),
     terminateWorkflowExecution: (request: temporal.api.workflowservice.v1.ITerminateWorkflowExecutionRequest) =>

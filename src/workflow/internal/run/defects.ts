@@ -9,6 +9,8 @@ import { defectKeptAside, isChild, isInterrupted, isJoin, mayCatch, type Wait, w
 export interface Verdicts {
   /** Whether this is the workflow method's fiber, a handler's, or another whose failure is the run's. */
   isOwn(fiber: AnyFiber): boolean
+  /** Whether the worker has been told to fail a run for this defect, which then unwinds as an error does. */
+  failsRun(defect: unknown): boolean
   /** Fails the task. */
   fail(cause: Cause.Cause<unknown>): void
   /** Tells of a defect that its fiber's parent may yet ask for. */
@@ -52,8 +54,8 @@ export class Defects implements EndWatcher {
     for (const [other, stray] of this.strays ?? []) {
       if (other !== end && defectOf(stray.cause)!.defect === died.defect) this.strays!.delete(other)
     }
-    if (end === "run") this.verdicts.fail(cause)
-    else if (end !== "caught" && !this.strays?.has(end)) this.suspect(end, cause)
+    if (end === "run" && !this.verdicts.failsRun(died.defect)) this.verdicts.fail(cause)
+    else if (typeof end !== "string" && !this.strays?.has(end)) this.suspect(end, cause)
   }
 
   ended(fiber: AnyFiber, exit: Exit.Exit<unknown, unknown>): void {

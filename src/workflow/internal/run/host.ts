@@ -19,6 +19,8 @@ export interface Message {
   readonly updateId?: string | undefined
   /** Whether the run before this one accepted it, and handed it over. */
   readonly isCarried?: boolean | undefined
+  /** Runs a function in the async context that the message came in, if the host keeps those. */
+  readonly inContext?: (<A>(f: () => A) => A) | undefined
 }
 
 /** What an instance needs from the SDK's side. */
@@ -34,6 +36,8 @@ export interface Host {
   readonly isSettled: boolean
   /** Whether a cancellation has come, though the instance may not have been told yet. */
   readonly isCancelRequested: boolean
+  /** The reason that came with the cancellation, if any did. */
+  readonly cancelReason: string | undefined
   readonly hasOpenChildren: boolean
   /** The largest payload that the worker sends, in bytes. */
   readonly payloadSizeLimit: number
@@ -49,4 +53,6 @@ export interface Host {
   end(outcome: Outcome): void
   /** Fixes what the next run gets, with these signals to handle first. `values` is all that it sends. */
   prepare(next: NextRun, signals: ReadonlyArray<Message>): { readonly values: ReadonlyArray<unknown>; send(): void }
+  /** Whether an error, or a defect, fails the run and not just its task. */
+  failsRun(error: unknown): boolean
 }

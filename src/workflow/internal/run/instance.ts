@@ -162,6 +162,10 @@ export class Instance implements ClosingRun, Verdicts {
       [...this.messages.running].some((handling) => handling.fiber === fiber)
   }
 
+  failsRun(defect: unknown): boolean {
+    return this.host.failsRun(defect)
+  }
+
   fail(cause: Cause.Cause<unknown>): void {
     // A task that failed is not in history. One that is there went on past this defect, and so must its replay.
     if (this.host.runtime.info().unsafe.isReplaying) return

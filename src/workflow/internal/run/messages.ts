@@ -1,4 +1,4 @@
-import { ApplicationFailure, ensureTemporalFailure, TemporalFailure } from "@temporalio/common"
+import { ApplicationFailure, ensureTemporalFailure } from "@temporalio/common"
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -228,7 +228,9 @@ export class Messages {
       handling.fiber = fiber
       return this.handler(message.key, "handle")!(...args)
     })
-    Effect.runForkWith(this.contextFor(message))(handle).addObserver((exit) => {
+    const fork = (): AnyFiber => Effect.runForkWith(this.contextFor(message))(handle)
+    const fiber = message.inContext?.(fork) ?? fork()
+    fiber.addObserver((exit) => {
       this.running.delete(handling)
       if (method.kind === "update") this.answer(handling, exit)
       else this.settle(handling, exit)
@@ -238,7 +240,7 @@ export class Messages {
   private settle({ done, method }: Handling, exit: Exit.Exit<unknown, unknown>): void {
     if (Exit.isSuccess(exit) || Cause.hasInterruptsOnly(exit.cause)) return done(nothing)
     const outcome = outcomeOf(method, exit)
-    if (outcome._tag === "Failure" && !(outcome.failure instanceof TemporalFailure)) return done(outcome)
+    if (outcome._tag === "Failure" && !this.run.host.failsRun(outcome.failure)) return done(outcome)
     // The SDK would fail the run on the spot, with no finalizer run and no saga compensated.
     this.run.on({ _tag: "Failed", outcome })
     done(nothing)

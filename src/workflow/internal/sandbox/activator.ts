@@ -1,4 +1,4 @@
-import type { PayloadConverter } from "@temporalio/common"
+import { type PayloadConverter, TemporalFailure } from "@temporalio/common"
 import type { WorkflowInterceptors } from "@temporalio/workflow"
 
 /** The parts of the SDK's state for one run that the library touches. `assumptions.test.ts` guards them. */
@@ -17,6 +17,7 @@ interface Activator {
   payloadConverter: PayloadConverter
   errorToFailure(error: unknown): object
   failureToError(failure: object): Error
+  isConfiguredFailureException(error: unknown): boolean
   bindCurrentRandom: <F>(f: F) => F
 }
 
@@ -24,6 +25,16 @@ interface Activator {
 export const activator = (): Activator =>
   // The SDK declares this global in typings that it does not export.
   (globalThis as unknown as { readonly __TEMPORAL_ACTIVATOR__: Activator }).__TEMPORAL_ACTIVATOR__
+
+/** Whether the user's interceptors see this run. Ask before `intercept`. */
+export const isIntercepted = (): boolean => {
+  const { inbound, internals, outbound } = activator().interceptors
+  return inbound.length + outbound.length + internals.length > 0
+}
+
+/** Whether an error fails the run, and not just its task: one of the SDK's, or of `workflowFailureErrorTypes`. */
+export const failsRun = (error: unknown): boolean =>
+  error instanceof TemporalFailure || activator().isConfiguredFailureException(error)
 
 /**
  * Adds interceptors to this run alone, next to the workflow's code. The SDK's own way adds them to every run, and would
@@ -34,9 +45,7 @@ export const intercept = ({ inbound, internals, outbound }: Required<WorkflowInt
   const { interceptors } = run
   // To carry a random stream across an interceptor's awaits, the SDK makes an AsyncLocalStorage for each run. Before
   // Node 24 every promise in the thread visits all of them, so cost grows with the open runs. Ours never await.
-  if (interceptors.inbound.length + interceptors.outbound.length + interceptors.internals.length === 0) {
-    run.bindCurrentRandom = (f) => f
-  }
+  if (!isIntercepted()) run.bindCurrentRandom = (f) => f
   interceptors.inbound.push(...inbound)
   interceptors.internals.push(...internals)
   interceptors.outbound.unshift(...outbound)

@@ -1,7 +1,6 @@
-import { TemporalFailure } from "@temporalio/common"
 import { proxySinks, workflowInfo } from "@temporalio/workflow"
 import type { Outcome } from "../outcome.ts"
-import { activator } from "./activator.ts"
+import { activator, failsRun } from "./activator.ts"
 import type { Sinks } from "./settings.ts"
 
 const sinks = proxySinks<Sinks>()
@@ -14,7 +13,7 @@ export const outbox = (): Sinks["ztemporal"] | undefined =>
 
 /** If an outcome fails the workflow task, takes back its spans and Metrics, which each retry of the task would repeat. */
 export const recallIfTaskFails = (outcome: Outcome): void => {
-  if (outcome._tag === "Success" || outcome.failure instanceof TemporalFailure) return
+  if (outcome._tag === "Success" || failsRun(outcome.failure)) return
   const run = activator()
   run.moduleCache.set(failedKey, true)
   run.sinkCalls = run.sinkCalls.filter(({ fnName, ifaceName }) => ifaceName !== "ztemporal" || fnName === "log")

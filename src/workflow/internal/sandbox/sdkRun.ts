@@ -1,4 +1,4 @@
-import { HandlerUnfinishedPolicy, type Headers, TemporalFailure } from "@temporalio/common"
+import { HandlerUnfinishedPolicy, type Headers } from "@temporalio/common"
 import * as Sdk from "@temporalio/workflow"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -16,7 +16,8 @@ import type { Outcome } from "../outcome.ts"
 import { type Done, Fibers, type Host, Instance, type Message } from "../run/index.ts"
 import { type NextRun, Runtime } from "../runtime.ts"
 import { type Streams, streamsOf } from "../streams.ts"
-import { activator, intercept, whenTrue } from "./activator.ts"
+import { activator, failsRun, intercept, isIntercepted, whenTrue } from "./activator.ts"
+import { asyncContext, FibersInContext } from "./asyncContext.ts"
 import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
 import { recallIfTaskFails } from "./outbox.ts"
@@ -54,6 +55,8 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
     // the start goes first, which runs the set-up, and the workflow method waits until the rest has been delivered.
     activate: (input, next) => {
       const jobs = input.activation.jobs ?? []
+      // The SDK drops it.
+      currentRun().cancelReason ??= jobs.find((job) => job.cancelWorkflow)?.cancelWorkflow?.reason || undefined
       currentRun().runtime.budget.activate(jobs.every((job) => job.resolveActivity?.isLocal))
       // A start that comes alone takes the same way: a refused update is there in the first run, and not in a replay.
       if (!jobs[0]?.initializeWorkflow) return next(input)
@@ -87,9 +90,13 @@ const toHandlerResult = (scheduler: Fibers, start: (done: Done) => void): unknow
 class SdkRun implements Host {
   incoming: Headers | undefined
   nextHeaders: Headers | undefined
+  cancelReason: string | undefined
   readonly context: Context.Context<WorkflowRuntime>
-  readonly fibers = new Fibers((f) => void whenTrue(() => true, f))
+  /** Only an interceptor fills an AsyncLocalStorage, so other runs are spared the cost. */
+  readonly keepsContexts = isIntercepted()
+  readonly fibers = new (this.keepsContexts ? FibersInContext : Fibers)((f) => void whenTrue(() => true, f))
   readonly runtime: SdkRuntime
+  readonly failsRun = failsRun
   readonly vet = vet
   streams!: Streams
 
@@ -166,7 +173,7 @@ class SdkRun implements Host {
   end(outcome: Outcome): void {
     if (this.hasEnded) return
     this.hasEnded = true
-    if (outcome._tag === "Failure" && !(outcome.failure instanceof TemporalFailure)) this.fibers.halt()
+    if (outcome._tag === "Failure" && !failsRun(outcome.failure)) this.fibers.halt()
     recallIfTaskFails(outcome)
     this.span?.end(outcome)
     if (outcome._tag === "Success") this.resolve(outcome.success)
@@ -235,6 +242,7 @@ class SdkRun implements Host {
       name: catchAll ? String(args[0]) : method.name,
       args: catchAll ? args.slice(1) : args,
       headers: this.incoming,
+      inContext: this.keepsContexts ? asyncContext() : undefined,
       updateId: kind === "update" ? Sdk.currentUpdateInfo()?.id : undefined
     })
     const options = {

@@ -8,10 +8,19 @@ import { spanIn } from "../../../contract/internal/headers.ts"
 import { defaultPayloadLimit, payloadSize } from "../../../contract/internal/payloadSize.ts"
 import { toTraceparent } from "../../../contract/internal/trace.ts"
 import { Condition, type Fibers, forCall } from "../run/index.ts"
-import type { OperationOptions, Outgoing, Runtime, StartedChild, StartedOperation, Target } from "../runtime.ts"
+import type {
+  OperationOptions,
+  Outgoing,
+  Runtime,
+  SignalWithStart,
+  StartedChild,
+  StartedOperation,
+  Target
+} from "../runtime.ts"
 import { whenTrue } from "./activator.ts"
 import { TaskBudget } from "./budget.ts"
 import { type Parent, startChild, type Stopping } from "./children.ts"
+import { sdkSignalWithStart } from "./sdkSignalWithStart.ts"
 import type { Settings } from "./settings.ts"
 import { untraced } from "./untraced.ts"
 
@@ -164,6 +173,11 @@ export class SdkRuntime implements Runtime, Parent {
   signal(target: Target, request: Outgoing): Effect.Effect<void, TemporalFailure> {
     const send = this.toOther(target, (handle) => handle.signalWithOptions(request.name, { args: tagged(request) }))
     return this.admit(request, send)
+  }
+
+  signalWithStart(request: SignalWithStart): Effect.Effect<string, TemporalFailure> {
+    const both = { ...request.start, args: [...request.start.args, ...request.signal.args] }
+    return this.admit(both, Effect.uninterruptible(this.fromPromise(() => sdkSignalWithStart(request))))
   }
 
   cancel(target: Target): Effect.Effect<void, TemporalFailure> {
