@@ -1,8 +1,9 @@
-import { Clock, DateTime, Duration, Effect, Layer, Logger, ManagedRuntime, type Scope, Stream } from "effect"
+import { Clock, Console, DateTime, Duration, Effect, Layer, Logger, ManagedRuntime, type Scope, Stream } from "effect"
 import { rmSync } from "node:fs"
 import { afterAll, beforeAll, beforeEach, expect, it } from "vitest"
 import { ZWorkflowClient, ZWorkflowServiceStubs, ZWorkflowStub } from "ztemporal"
 import { ZWorkflowReplayer } from "ztemporal/testing"
+import { pullOnce } from "../../../examples/youtube-puller/src/cli/starter.ts"
 import { YoutubeActivities, YoutubePullWorkflow } from "../../../examples/youtube-puller/src/contracts.ts"
 import type { PullRequest } from "../../../examples/youtube-puller/src/domain.ts"
 import { apiError, invalidPageToken, quotaExceeded } from "../../../examples/youtube-puller/src/standIn/answers.ts"
@@ -18,14 +19,17 @@ let standIn: StandIn
 let client: ZWorkflowClient["Service"]
 let clockShift = 0
 
-const Worker = Layer.unwrap(Effect.gen(function*() {
-  standIn = yield* startStandIn([])
-  const real = yield* Clock.Clock
-  const shifted: Clock.Clock = Object.create(real, {
+const ShiftedClock = Layer.effect(
+  Clock.Clock,
+  Effect.map(Clock.Clock, (real): Clock.Clock => Object.create(real, {
     currentTimeMillis: { value: Effect.sync(() => Date.now() + clockShift) },
     currentTimeMillisUnsafe: { value: () => Date.now() + clockShift }
-  })
-  return Layer.provide(workerLayer(taskQueue, standIn.settings), Layer.succeed(Clock.Clock, shifted))
+  }))
+)
+
+const Worker = Layer.unwrap(Effect.gen(function*() {
+  standIn = yield* startStandIn([])
+  return Layer.provide(workerLayer(taskQueue, standIn.settings), ShiftedClock)
 }))
 
 // A server of its own, which asks for a new run early and fires short timers on time.
@@ -310,6 +314,27 @@ it("goes on from the last pull when that ended before the window", () =>
     expect((yield* daysAgo(45)).processed).toBe(30)
     expect((yield* daysAgo(0)).processed).toBe(45)
     expect(idsIn(lake)).toEqual(ids("daily", 75))
+  }))
+
+it("pulls again after it has resumed a run of long ago", () =>
+  run(function*() {
+    const [first, second] = [channel("first", 1), channel("second", 1)]
+    standIn.channels = [first, second]
+    let resumed = false
+    const { to } = watch(standIn, (_, nth) => nth > 1 && !resumed && "reset")
+    const [datalakeOutputDir, workflowId] = [scratch(), unique("pull")]
+    const request = { integrationId: "a", minDate: last(9), datalakeOutputDir, pause: Duration.zero }
+    yield* ZWorkflowStub.start(client.newWorkflowStub(YoutubePullWorkflow, { workflowId, taskQueue }).pull(request))
+    yield* eventually(Effect.sync(() => to("playlistItems").length), (requests) => requests > 1)
+
+    standIn.channels = [channel("first", 2), channel("second", 2)]
+    clockShift = 2 * hour
+    yield* pullOnce({ request, taskQueue, workflowId, scheduleId: "unused" }).pipe(
+      Effect.provide(ShiftedClock),
+      Effect.provideService(ZWorkflowClient, client),
+      Effect.provideService(Console.Console, { ...console, log: () => resumed = true })
+    )
+    expect(idsIn(datalakeOutputDir)).toEqual([...ids("first", 2), ...ids("second", 2)])
   }))
 
 it("counts a channel that it could not read or look up as incomplete, and one without videos as whole", () =>

@@ -14,16 +14,35 @@ import { follow } from "./follow.ts"
 import type { Job } from "./job.ts"
 import { incompleteText, windowText } from "./text.ts"
 
+/** An open run that is older than this has a window that ends too early to stand for the command that resumes it. */
+const staleAfter = Duration.hours(1)
+
 /** Starts a pull, or joins the open run of the same command, and follows it to its end. */
-export const pullOnce = Effect.fnUntraced(function*({ request, taskQueue, workflowId }: Job) {
+const startOrResume = Effect.fnUntraced(function*({ request, taskQueue, workflowId }: Job) {
   const stub = (yield* ZWorkflowClient).newWorkflowStub(YoutubePullWorkflow, { workflowId, taskQueue })
-  yield* ZWorkflowStub.start(stub.pull(request)).pipe(
+  const age = yield* ZWorkflowStub.start(stub.pull(request)).pipe(
     Effect.andThen(Console.log(windowText(request))),
-    Effect.catchTag("WorkflowAlreadyStartedError", () => Console.log(`Resuming the open run ${workflowId}.`))
+    Effect.as(Duration.zero),
+    Effect.catchTag(
+      "WorkflowAlreadyStartedError",
+      Effect.fnUntraced(function*() {
+        const { startTime } = yield* ZWorkflowStub.describe(stub)
+        yield* Console.log(`Resuming the open run ${workflowId}.`)
+        return DateTime.distance(DateTime.makeUnsafe(startTime), yield* DateTime.now)
+      })
+    )
   )
-  const { incomplete, notFound, reports } = yield* follow(workflowId, request).pipe(
+  const summary = yield* follow(workflowId, request).pipe(
     Effect.onInterrupt(() => Console.log("\nThe run stays open. The same command resumes it."))
   )
+  return { ...summary, isStale: Duration.isGreaterThan(age, staleAfter) }
+})
+
+/** Pulls until the lake is up to date, and fails if it may lack videos. */
+export const pullOnce = Effect.fnUntraced(function*(job: Job) {
+  const first = yield* startOrResume(job)
+  if (first.isStale) yield* Console.log("\nThat run began over an hour ago, so a new one takes what has come since.")
+  const { incomplete, notFound, reports } = first.isStale ? yield* startOrResume(job) : first
   if (incomplete) return yield* new TransientError({ message: incompleteText(incomplete) })
   if (reports.length === 0 && notFound.length > 0) {
     return yield* new SetupError({ message: "YouTube knows none of these channels." })
