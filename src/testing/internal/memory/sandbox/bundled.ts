@@ -1,34 +1,12 @@
 import { parseWorkflowCode } from "@temporalio/worker/internal"
 import type { Workflow, WorkflowCreateOptions } from "@temporalio/worker/lib/workflow/interface"
 import { ReusableVMWorkflowCreator } from "@temporalio/worker/lib/workflow/reusable-vm"
-import { toDeadlockErrorIfVmTimeout } from "@temporalio/worker/lib/workflow/vm-shared"
-import { url as inspectorUrl } from "node:inspector"
 import { SourceMap } from "node:module"
-import { type Context, createContext, runInContext, Script } from "node:vm"
+import { type Context, runInContext, Script } from "node:vm"
+import { makeWatchdog } from "./watchdog.ts"
 
-/** As in a worker: code that does not yield for so long fails its task. */
-const deadlockMillis = 5000
-
-/** The SDK hands this to `runInContext`, which starts a thread for each call that has one. */
+/** The SDK would start a thread for each of an activation's several calls. The watchdog starts at most one. */
 const noTimeout = undefined as unknown as number
-
-const watchdog = { context: createContext({ call: undefined }), script: new Script("call()") }
-
-/** Gives a run one timeout for each activation, where the SDK has one for each of its several calls. */
-const watched = (workflow: Workflow): Workflow => {
-  const activate = workflow.activate.bind(workflow)
-  // A breakpoint is no deadlock.
-  if (inspectorUrl() !== undefined) return workflow
-  workflow.activate = async (activation) => {
-    watchdog.context.call = () => activate(activation)
-    try {
-      return watchdog.script.runInContext(watchdog.context, { timeout: deadlockMillis })
-    } catch (error) {
-      throw new Error(Object(toDeadlockErrorIfVmTimeout(error, deadlockMillis)).message)
-    }
-  }
-  return workflow
-}
 
 /** Formats the sandbox's stacks with the user's files, and without the frames of whoever called into it. */
 const stacksFor = ({ filename, sourceMap }: ReturnType<typeof parseWorkflowCode>) => {
@@ -65,6 +43,7 @@ export const bundledSandbox = (code: string): Sandbox => {
     }
   }
   const script = new Script(bundle.code, { filename: bundle.filename })
+  const watched = makeWatchdog()
   const flag = "unhandledRejectionHandlerHasBeenSet"
   const before: unknown = Reflect.get(ReusableVMWorkflowCreator, flag)
   Reflect.set(ReusableVMWorkflowCreator, flag, true)
