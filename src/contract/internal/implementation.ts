@@ -23,7 +23,8 @@ export interface Implementation {
 /** The activity implementations among some services. */
 export const implementationsIn = (context: Context.Context<never>): Array<Implementation> =>
   [...context.mapUnsafe.values()].filter((service): service is Implementation =>
-    Predicate.hasProperty(service, ImplementationTypeId)
+    // A service from `Layer.mock` has every property.
+    Predicate.hasProperty(service, ImplementationTypeId) && service[ImplementationTypeId] === ImplementationTypeId
   )
 
 /** The Context key of an interface's implementation. Interfaces that share a name but no activities stay apart. */

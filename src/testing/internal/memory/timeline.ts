@@ -92,6 +92,8 @@ export class Timeline {
   isUnderWay(timers: number, attempts: number): boolean {
     const sleeps = this.inner.stateUnsafe().sleeps.length
     const working = [...this.holds].filter((holds) => holds()).length
+    // An activity that leads nowhere makes jobs all the time.
+    if (this.jobs > 0 && timers === 0) return true
     if (this.goals.size === 0) return working > attempts
     // Each such attempt either works or sleeps.
     return this.timers.length > timers || working + sleeps > attempts ||

@@ -32,7 +32,8 @@ export const freeze = (value: unknown): void => {
 }
 
 const global = (name: string): unknown => {
-  if (name in globalThis) return Reflect.get(globalThis, name)
+  const value: unknown = Reflect.get(globalThis, name)
+  if (value !== undefined) return value
   throw new ReferenceError(`${name} is not defined in a workflow. ${replacements[name]}`)
 }
 

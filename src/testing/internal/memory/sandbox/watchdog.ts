@@ -23,12 +23,16 @@ const withinTimeout = <A>(call: () => A): A => {
 }
 
 /** A digest of all that a run has been given, but for its ids and times. */
-const pathAfter = (path: string, { continueAsNewSuggested = false, jobs }: coresdk.workflow_activation.IWorkflowActivation): string => {
+const pathAfter = (
+  path: string,
+  { continueAsNewSuggested = false, jobs }: coresdk.workflow_activation.IWorkflowActivation
+): string => {
   const plain = jobs!.map((job) => {
     const { arguments: input = null, workflowType = null } = job.initializeWorkflow ?? {}
     return job.initializeWorkflow ? { initializeWorkflow: { arguments: input, workflowType } } : job
   })
-  const bytes = proto.coresdk.workflow_activation.WorkflowActivation.encode({ continueAsNewSuggested, jobs: plain }).finish()
+  const bytes = proto.coresdk.workflow_activation.WorkflowActivation.encode({ continueAsNewSuggested, jobs: plain })
+    .finish()
   return createHash("sha1").update(path).update(bytes).digest("base64")
 }
 
