@@ -27,6 +27,7 @@ export const errorsByStatus: ReadonlyArray<Schema.Codec<WorkflowHttpError, unkno
   ...new Set(Object.values(statuses))
 ].map((status) =>
   Schema.Union([WorkflowHttpError])
+    .annotate({ description: Object.entries(statuses).find(([, other]) => other === status)![0] })
     .check(Schema.makeFilter(({ reason }) => statuses[reason] === status))
     .pipe(HttpApiSchema.status(status))
 )

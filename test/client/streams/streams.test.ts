@@ -159,6 +159,22 @@ describe("on a server", () => {
         .toMatchObject({ reason: "Terminated" })
     }))
 
+  it("shows nothing of a task that fails, and waits for as long as the run is open", () =>
+    app.run(function*() {
+      const { stub, workflowId } = yield* start([1])
+      const early = yield* watch(ZWorkflowStub.stream(stub.numbers()))
+      yield* Effect.andThen(early.has(1), stub.push([1, "bug"]))
+      yield* eventually(ZWorkflowStub.describe(stub), ({ raw }) => raw.pendingWorkflowTask?.attempt! >= 3)
+      const late = yield* watch(ZWorkflowStub.stream(stub.numbers()))
+      yield* eventually(
+        Effect.sync(() => app.logs.some((log) => log.message.includes(`"${workflowId}" is waiting`))),
+        Boolean
+      )
+      yield* ZWorkflowStub.terminate(stub)
+      expect([yield* early.end, early.seen]).toMatchObject([{ reason: "Terminated" }, [0]])
+      expect([yield* late.end, late.seen]).toMatchObject([{ _tag: "QueryFailedError" }, []])
+    }))
+
   it("names a mistake", () =>
     app.run(function*() {
       const { stub, workflowId } = yield* start([1])

@@ -7,7 +7,7 @@ export class Flaked extends Schema.TaggedError<Flaked>()("Flaked", {}) {}
 /** A number publishes that many values. */
 const Step = Schema.Union([
   Schema.Int,
-  Schema.Literals(["sleep", "wait", "roll", "large", "end", "fail", "flake", "hand over"])
+  Schema.Literals(["sleep", "wait", "roll", "large", "end", "fail", "flake", "hand over", "bug"])
 ])
 export type Step = typeof Step.Type
 
@@ -41,6 +41,7 @@ export const CounterImpl = ZWorkflow.implement(Counter, (steps, count) =>
           if (step === "wait") yield* Effect.sleep("1 day")
           if (step === "roll") due = true
           if (step === "large") yield* ZWorkflow.publish(Counter.methods.texts, `${count++}`.padEnd(300_000))
+          if (step === "bug") throw new TypeError("a bug")
           if (step === "fail") return yield* new Stopped({ at: count })
           if (step === "flake" && (yield* ZWorkflow.info).attempt === 1) return yield* new Flaked()
           if (step === "hand over") return yield* ZWorkflow.newContinueAsNewStub(Heir).run()

@@ -1,19 +1,12 @@
-import { type Client, isGrpcServiceError } from "@temporalio/client"
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
-import { setTimeout } from "node:timers/promises"
-import { PayloadError, type QueryFailedError } from "../../../contract/ClientErrors.ts"
-import { messageChain } from "../../../contract/internal/failures.ts"
 import type { StreamPage } from "../../../contract/internal/streamProtocol.ts"
 import type { ZWorkflowExecution } from "../../../contract/ZWorkflowExecution.ts"
-import type { SendError } from "../../WorkflowCalls.ts"
-import { notFound, queryFailed, type Recognise } from "../errors.ts"
-import { type Gateway, request } from "../gateway.ts"
+import type { Gateway } from "../gateway.ts"
 import type { ZHistoryEvent } from "../listing.ts"
 import { describeRaw, isOpen } from "../runChain.ts"
-import { withService } from "../withService.ts"
+import { askPage, type FeedError, persist } from "./requests.ts"
 
 /** What a run's history has shown so far. */
 export interface Progress {
@@ -24,9 +17,6 @@ export interface Progress {
   readonly previousRunId?: string | undefined
   readonly nextRunId?: string | undefined
 }
-
-/** How asking a run can fail for good. */
-export type FeedError = SendError | QueryFailedError
 
 const withEvent = (progress: Progress, event: ZHistoryEvent): Progress => {
   if (event.workflowTaskCompletedEventAttributes) return { ...progress, tasks: progress.tasks + 1 }
@@ -39,52 +29,6 @@ const withEvent = (progress: Progress, event: ZHistoryEvent): Progress => {
   const stopped = event.workflowExecutionCanceledEventAttributes ?? event.workflowExecutionTerminatedEventAttributes
   return stopped ? { ...progress, closed: true } : progress
 }
-
-/** The gRPC codes of a server that is away or busy. 9 is also a run with no worker, or one whose task is failing. */
-const passingCodes: ReadonlySet<number> = new Set([1, 2, 4, 8, 9, 10, 13, 14])
-
-class Passing {
-  readonly cause: unknown
-
-  constructor(cause: unknown) {
-    this.cause = cause
-  }
-}
-
-const passing: Recognise<Passing> = (cause) => {
-  const grpc = [cause, cause instanceof Error ? cause.cause : undefined].find(isGrpcServiceError)
-  return grpc && passingCodes.has(grpc.code) ? new Passing(cause) : undefined
-}
-
-const isPage = Schema.is(
-  Schema.Struct({ offset: Schema.Int, values: Schema.Array(Schema.Unknown), runOffset: Schema.Int })
-)
-
-/** A client that asks closed runs too, whatever its `queryRejectCondition`. */
-const unconditional = (sdk: Client): Client["workflow"] =>
-  withService(sdk, {
-    queryWorkflow: (query: object) => sdk.workflowService.queryWorkflow({ ...query, queryRejectCondition: null })
-  })
-
-/** Sends a request for as long as the server or the workers are away. */
-const persist = Effect.fnUntraced(function*<A>(
-  gateway: Gateway,
-  workflowId: string,
-  send: (sdk: Client) => Promise<A>,
-  known: Recognise<QueryFailedError> = () => undefined
-): Effect.fn.Return<A, FeedError> {
-  for (let failures = 0;; failures++) {
-    const answer = yield* Effect.result(request(gateway, send, known, notFound(workflowId), passing))
-    if (answer._tag === "Success") return answer.success
-    const error = answer.failure
-    if (!(error instanceof Passing)) return yield* error
-    if (failures === 3) {
-      yield* Effect.logWarning(`A stream of workflow "${workflowId}" is waiting: ${messageChain(error.cause)}`)
-    }
-    // Not on Effect's Clock, which in a test may stand still.
-    yield* Effect.promise((signal) => setTimeout(Math.min(100 * 2 ** failures, 2000), undefined, { signal }))
-  }
-})
 
 /**
  * One run, as all of a client's readers see it. They share one long poll of its history, which tells when it may have
@@ -140,12 +84,7 @@ const makeFeed = (gateway: Gateway, execution: ZWorkflowExecution): Feed => {
       return { ...known.page, offset: from, values: known.page.values.slice(from - known.page.offset) }
     }
     const asOf = progress.tasks
-    const query = (sdk: Client) => unconditional(sdk).getHandle(workflowId, runId).query(name, from ?? null)
-    const page = yield* persist(gateway, workflowId, query, queryFailed(name, workflowId))
-    if (!isPage(page)) {
-      const message = `Workflow "${workflowId}" answers "${name}" as a query, and not as a stream`
-      return yield* new PayloadError({ reason: "InvalidResult", message })
-    }
+    const page = yield* askPage(gateway, execution, name, from)
     latest.set(name, { tasks: asOf, page })
     return page
   }, (ask) => asking.withPermit(ask))

@@ -8,7 +8,8 @@ import type { ReadOptions, StreamEntry } from "../../WorkflowCalls.ts"
 import { describe } from "../control.ts"
 import { resultOf } from "../gateway.ts"
 import { result, type WorkflowTarget } from "../workflowCalls.ts"
-import { type Feed, type FeedError, feedOf } from "./feed.ts"
+import { type Feed, feedOf } from "./feed.ts"
+import type { FeedError } from "./requests.ts"
 
 type Entries = ReadonlyArray<StreamEntry<unknown>>
 
