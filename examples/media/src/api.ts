@@ -1,7 +1,8 @@
-import { Effect, Schema, type Scope } from "effect"
+import { Effect, Layer, Schema, type Scope } from "effect"
 import { HttpRouter, type HttpServerError, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { randomUUID } from "node:crypto"
 import { type WorkflowRef, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+import { ZHttpApi } from "ztemporal/http"
 import { BatchRequest, BatchWorkflow, DeviceWorkflow, deviceWorkflowId, Timing } from "./contracts.ts"
 import { listen, type ListenOptions } from "./listen.ts"
 import { DeviceId } from "./model.ts"
@@ -51,6 +52,20 @@ const stateOf = Effect.fnUntraced(function*<A>(stub: WorkflowRef<A, Failure>) {
   })
 })
 
+/** Routes that follow from the contracts. A device has one run at a time, so a start must be under the device's own id. */
+const contractRoutes = (taskQueue: string) =>
+  ZHttpApi.layerRoutes([DeviceWorkflow, BatchWorkflow], {
+    taskQueue,
+    openapiPath: "/openapi.json",
+    authorize: (_, { kind, workflowId, workflowType }) =>
+      kind === "start" && workflowType === DeviceWorkflow.name
+        ? Effect.match(body(Device, "ignore"), {
+          onSuccess: ({ deviceId }) => workflowId === deviceWorkflowId(deviceId),
+          onFailure: () => false
+        })
+        : Effect.succeed(true)
+  })
+
 /** Serves the HTTP API that starts, shows and cancels runs, and takes the vendor's webhook. Gives its URL. */
 export const startApi = Effect.fnUntraced(function*(
   taskQueue: string,
@@ -92,17 +107,21 @@ export const startApi = Effect.fnUntraced(function*(
     Effect.catchTag("WorkflowNotFoundError", () => Effect.succeed(json(200, { delivered: false })))
   )
 
-  return yield* listen([
-    route("POST", "/devices/:deviceId", startDevice),
-    route("GET", "/devices/:deviceId", showDevice),
-    route("DELETE", "/devices/:deviceId", Effect.flatMap(pathDevice, (deviceId) => cancel(device(deviceId)))),
-    route("POST", "/batches", startBatch),
-    route(
-      "GET",
-      "/batches/:id",
-      Effect.flatMap(pathBatch, (id) => Effect.map(stateOf(batch(id)), (s) => json(200, s)))
-    ),
-    route("DELETE", "/batches/:id", Effect.flatMap(pathBatch, (id) => cancel(batch(id)))),
-    route("POST", webhookPath, webhook)
-  ], options)
+  return yield* listen(
+    [
+      route("POST", "/devices/:deviceId", startDevice),
+      route("GET", "/devices/:deviceId", showDevice),
+      route("DELETE", "/devices/:deviceId", Effect.flatMap(pathDevice, (deviceId) => cancel(device(deviceId)))),
+      route("POST", "/batches", startBatch),
+      route(
+        "GET",
+        "/batches/:id",
+        Effect.flatMap(pathBatch, (id) => Effect.map(stateOf(batch(id)), (s) => json(200, s)))
+      ),
+      route("DELETE", "/batches/:id", Effect.flatMap(pathBatch, (id) => cancel(batch(id)))),
+      route("POST", webhookPath, webhook)
+    ],
+    options,
+    Layer.provide(contractRoutes(taskQueue), Layer.succeed(ZWorkflowClient, client))
+  )
 })

@@ -4,6 +4,7 @@ import {
   activityMethod,
   queryMethod,
   signalMethod,
+  streamMethod,
   workflowInterface,
   workflowMethod
 } from "ztemporal"
@@ -131,7 +132,9 @@ export const DeviceWorkflow = workflowInterface("ProcessDevice", {
   }),
   /** Ends the wait for the next poll. */
   footageChanged: signalMethod(),
-  stage: queryMethod({ success: Schema.String })
+  stage: queryMethod({ success: Schema.String }),
+  /** Each stage after the wait for the vendor, as it begins. */
+  stages: streamMethod({ success: Schema.String })
 })
 
 /** The input of a batch. The limits keep its history and its result well under Temporal's. */

@@ -26,10 +26,11 @@ export interface ListenOptions {
   readonly middleware?: Middleware | undefined
 }
 
-/** Serves routes on loopback until the scope closes, and gives the server's URL. */
+/** Serves routes, and any that a Layer adds, on loopback until the scope closes, and gives the server's URL. */
 export const listen = Effect.fnUntraced(function*(
   routes: ReadonlyArray<Route>,
-  { middleware = (handler) => handler, port = 0 }: ListenOptions
+  { middleware = (handler) => handler, port = 0 }: ListenOptions,
+  more: Layer.Layer<never, never, HttpRouter.HttpRouter> = Layer.empty
 ): Effect.fn.Return<string, HttpServerError.ServeError, Scope.Scope> {
   // Node's default would cut off an upload after five minutes.
   const server = NodeHttpServer.layer(() => createServer({ requestTimeout: 0 }), {
@@ -38,7 +39,7 @@ export const listen = Effect.fnUntraced(function*(
     gracefulShutdownTimeout: "1 second"
   })
   const context = yield* Layer.build(server)
-  const handler = yield* HttpRouter.toHttpEffect(HttpRouter.addAll(routes))
+  const handler = yield* HttpRouter.toHttpEffect(Layer.merge(HttpRouter.addAll(routes), more))
   // When a client hangs up, Effect 4.2 hashes the response. A file's stream leads to every socket, which takes hours.
   const opaque = Effect.tap(middleware(handler), ({ body }) => Effect.sync(() => Equal.byReferenceUnsafe(body)))
   yield* Effect.provide(HttpServer.serveEffect(opaque), context)

@@ -35,7 +35,7 @@ export const ProcessDevice = ZWorkflow.implement(
   Effect.sync(() => {
     let stage = "waiting for the vendor"
     let changed = false
-    const enter = (next: string) => Effect.sync(() => void (stage = next))
+    const enter = (next: string) => Effect.suspend(() => ZWorkflow.publish(DeviceWorkflow.methods.stages, stage = next))
 
     const awaitFootage = Effect.fnUntraced(function*(request: typeof DeviceRequest.Type) {
       const deadline = request.deadline ?? DateTime.addDuration(yield* DateTime.now, request.waitFor ?? "3 days")

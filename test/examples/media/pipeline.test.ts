@@ -91,6 +91,18 @@ it("merges clips whatever the vendor calls them, and stores one copy however oft
     expect(existsSync(join(scratch, "../up.mp4"))).toBe(false)
   }))
 
+it("starts a device by its contract's route, only under its own id, and streams its stages", () =>
+  run(function*() {
+    const { deviceId, workflowId } = yield* addDevice("success", source("red.mp4"))
+    const path = `/ProcessDevice/${workflowId}`
+    expect(yield* call("POST", `${path}-2`, { deviceId })).toMatchObject({ code: 403 })
+    expect(yield* call("POST", path, { deviceId })).toMatchObject({ code: 202, workflowId })
+    const events = yield* Effect.promise(async () => (await fetch(`${site.api}${path}/stages`)).text())
+    expect(events.match(/(?<=^data: ").*(?=")/gm))
+      .toEqual(["waiting for a host", "downloading", "encoding clip 1 of 1", "merging", "uploading"])
+    expect(yield* call("GET", path)).toMatchObject({ status: "COMPLETED", result: { status: "uploaded" } })
+  }))
+
 it("fails with an error that names a file that is not video, with no retry and no upload", () =>
   run(function*() {
     const { deviceId, stub } = yield* addDevice("success", source("red.mp4"), source("notes", "notes.mp4"))
