@@ -10,6 +10,7 @@ import { cached } from "./cache.ts"
 import { largeRunWarnings } from "./costs.ts"
 import { withEsbuild } from "./esbuild.ts"
 import { importChain, isAmong, isNodeOnly, nodeOnlyError } from "./graph.ts"
+import { withInventory } from "./inventory.ts"
 import { buildLibraries, facadesFor, type Imports } from "./libraries.ts"
 import { entryName, isRealFile, link, type Linked } from "./link.ts"
 import { locate } from "./locate.ts"
@@ -17,6 +18,7 @@ import { probe, type Probed } from "./probe.ts"
 import { findUnloadable } from "./refusals.ts"
 import { decide, type Program, readProgram, rewrite, type Unit } from "./sharing/index.ts"
 import { MappedCode, type Origin } from "./sourceMap.ts"
+import { takeInventory } from "./takeInventory.ts"
 import type { BundleOptions, PerRunLine, ZWorkflowBundle } from "./types.ts"
 import { otherVersions, versionOf } from "./versions.ts"
 
@@ -97,7 +99,12 @@ const finish = (
     const perRun = [...lines].filter(([{ file }]) => file === path).map(([, line]) => line)
     return perRun.length === 0 ? { path } : { path, perRunBecause: perRun[0]!.code, perRun }
   })
-  return { code, workflowTypes, files, warnings: largeRunWarnings(program, lines) }
+  return {
+    code: withInventory(code, takeInventory(program, workflowTypes)),
+    workflowTypes,
+    files,
+    warnings: largeRunWarnings(program, lines)
+  }
 }
 
 const build = async (

@@ -7,7 +7,6 @@ export interface Inventory {
     readonly name: string
     readonly contract: string
     readonly taskQueue?: string | undefined
-    readonly local: boolean
   }>
 }
 

@@ -19,6 +19,7 @@ import { workerFields, type ZWorkerOptions } from "../../ZWorkerOptions.ts"
 import { build } from "../../ZWorkflowBundle.ts"
 import { convertersToBundle, withConverters } from "../payloads/index.ts"
 import { settingsMarker } from "../settingsMarker.ts"
+import { warnOfQueues } from "./queueWarnings.ts"
 import { register } from "./registry.ts"
 import { runSdkWorker } from "./runAndDrain.ts"
 import { workflowSide } from "./sandboxSetup.ts"
@@ -171,6 +172,7 @@ export const startWorker = Effect.fnUntraced(function*<E, R>(
       "has nothing to run. Add ZWorker.addWorkflows or ZWorker.addActivityImplementationLayer"
     )
   }
+  yield* warnOfQueues({ taskQueue, code, implementations: plan.implementations, activities })
   const versioned = plan.options.workerDeploymentOptions?.useWorkerVersioning === true
   const context = yield* Effect.context<never>()
   const sideFor = (code: string | undefined) =>

@@ -1,0 +1,42 @@
+import * as Effect from "effect/Effect"
+import type { Implementation } from "../../../contract/internal/implementation.ts"
+import { inventoryOf } from "../bundler/index.ts"
+
+/** What a worker runs. `code` is its bundle's script. */
+interface Served {
+  readonly taskQueue: string
+  readonly code: string | undefined
+  readonly implementations: ReadonlyArray<Implementation>
+  readonly activities: Readonly<Record<string, unknown>>
+}
+
+const problemsOf = ({ activities, code, implementations, taskQueue }: Served): Array<string> => {
+  const inventory = inventoryOf(code ?? "")
+  const elsewhere = (what: string, queue: string): string =>
+    `has ${what}, whose contract names the queue "${queue}". Calls go there unless their options say otherwise. ` +
+    "Give the worker and the contract the same queue"
+  const calledHere = inventory.activities.filter((call) => (call.taskQueue ?? taskQueue) === taskQueue)
+  const missing = "default" in activities ? [] : calledHere.filter(({ name }) => !Object.hasOwn(activities, name))
+  return [
+    ...inventory.workflows.filter((workflow) => workflow.taskQueue !== taskQueue)
+      .map((workflow) => elsewhere(`the workflow ${workflow.type}`, workflow.taskQueue)),
+    ...implementations.flatMap(({ name, taskQueue: queue = taskQueue }) =>
+      queue === taskQueue || calledHere.some(({ contract }) => contract === name)
+        ? []
+        : [elsewhere(`the activities of ${name}`, queue)]
+    ),
+    ...missing.map(({ contract }) => {
+      const names = new Set(missing.filter((call) => call.contract === contract).map(({ name }) => `"${name}"`))
+      return `lacks activities of ${contract} that its workflows call on its own queue: ${[...names].join(", ")}. ` +
+        `Unless another worker of this queue has them, add the Layer of ${contract}.toLayer to this one`
+    })
+  ]
+}
+
+/** Warns of each thing about a worker's queue that would leave a run waiting. */
+export const warnOfQueues = (served: Served): Effect.Effect<void> =>
+  Effect.forEach(
+    new Set(problemsOf(served)),
+    (problem) => Effect.logWarning(`The worker for "${served.taskQueue}" ${problem}`),
+    { discard: true }
+  )
