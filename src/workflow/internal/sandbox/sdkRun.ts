@@ -8,7 +8,6 @@ import * as Supervisor from "effect/Supervisor"
 import { invalidInput, tooLarge } from "../../../contract/internal/failures.ts"
 import { OnMisfit } from "../../../contract/internal/misfit.ts"
 import { payloadSize } from "../../../contract/internal/payloadSize.ts"
-import { tolerantConverter } from "../../../contract/internal/unreadable.ts"
 import type { Method } from "../../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../../contract/Requirements.ts"
 import type { Definition } from "../definition.ts"
@@ -18,6 +17,7 @@ import { type NextRun, Runtime } from "../runtime.ts"
 import { type Streams, streamsOf } from "../streams.ts"
 import { activator, failsRun, intercept, isIntercepted, whenTrue } from "./activator.ts"
 import { asyncContext, FibersInContext } from "./asyncContext.ts"
+import { wrapConverter } from "./converter.ts"
 import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
 import { recallIfTaskFails } from "./outbox.ts"
@@ -60,17 +60,13 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
       currentRun().runtime.budget.activate(jobs.every((job) => job.resolveActivity?.isLocal))
       // A start that comes alone takes the same way: a refused update is there in the first run, and not in a replay.
       if (!jobs[0]?.initializeWorkflow) return next(input)
+      currentRun().hasLastResult = Boolean(jobs[0].initializeWorkflow.lastCompletionResult?.payloads?.length)
       const part = (jobs: typeof input.activation.jobs & {}): void =>
         next({ ...input, activation: { ...input.activation, jobs } })
       currentRun().deliverAfterSetUp(() => part(jobs.slice(0, 1)), () => jobs.length > 1 && part(jobs.slice(1)))
     }
   }]
 }
-
-/** What is sent to this run is decoded in its own context. A result that cannot be read still fails the task. */
-const converter = tolerantConverter((context) =>
-  context.type === "workflow" && context.workflowId === Sdk.workflowInfo().workflowId
-)
 
 /** An outcome as an SDK handler gives it: at once if it can, since the SDK makes each promise costly. */
 const toHandlerResult = (scheduler: Fibers, start: (done: Done) => void): unknown => {
@@ -88,6 +84,7 @@ const toHandlerResult = (scheduler: Fibers, start: (done: Done) => void): unknow
 
 /** Connects one run of an Effect workflow to the SDK. */
 class SdkRun implements Host {
+  hasLastResult = false
   incoming: Headers | undefined
   nextHeaders: Headers | undefined
   cancelReason: string | undefined
@@ -197,6 +194,10 @@ class SdkRun implements Host {
     const result = untraced(() => new Promise((resolve, reject) => [this.resolve, this.reject] = [resolve, reject]))
     if (this.settings.tracing) {
       this.span = new HandlerSpan(`RunWorkflow:${Sdk.workflowInfo().workflowType}`, this.incoming)
+    }
+    // The SDK shows a last result that was `undefined` as it shows none.
+    if (this.hasLastResult && definition.contract.entry.success) {
+      Object.assign(Sdk.workflowInfo(), { lastResult: Sdk.workflowInfo().lastResult ?? null })
     }
     const headers = this.incoming
     this.handover = new Handover(headers)
@@ -315,7 +316,7 @@ class SdkRun implements Host {
 export const workflowFunction = (definition: Definition, settings: Settings): Sdk.Workflow => {
   const run = new SdkRun(settings)
   activator().moduleCache.set(runKey, run)
-  activator().payloadConverter = converter
+  wrapConverter()
   intercept(interceptors)
   const start = (...args: Array<unknown>): Promise<unknown> => run.start(definition, args)
   const { versioningBehavior } = definition
