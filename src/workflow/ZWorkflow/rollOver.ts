@@ -1,4 +1,3 @@
-import { workflowInfo } from "@temporalio/workflow"
 import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
 import { defaultPayloadLimit } from "../../contract/internal/payloadSize.ts"
@@ -7,6 +6,7 @@ import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { WorkflowServices } from "../../contract/WorkflowInterface.ts"
 import { continueAsNew, type NextRunTarget } from "../internal/nextRun.ts"
 import { type AnyFiber, awaitUnless, Change, Drain, type Instance, withInstance } from "../internal/run/index.ts"
+import { activator } from "../internal/sandbox/activator.ts"
 import { inheritedSize } from "../internal/sandbox/handover.ts"
 import { countThatFit } from "../internal/unread.ts"
 import type { ContinueAsNewCall } from "../ZWorkflowContinueAsNewStub.ts"
@@ -51,7 +51,7 @@ const isCall = (next: ReturnType<RollOverOptions<never>["next"]>): next is Conti
 export const rollOver = <Message = never>(options: RollOverOptions<Message>): RollOver<Message> => {
   const { inbox, maxHistoryLength = Infinity, maxHistorySize = Infinity } = options
   const isDue = (): boolean => {
-    const { continueAsNewSuggested, historyLength, historySize } = workflowInfo()
+    const { continueAsNewSuggested, historyLength, historySize } = activator().info
     return continueAsNewSuggested || historyLength >= maxHistoryLength ||
       historySize - inheritedSize() >= maxHistorySize || options.when?.() === true
   }

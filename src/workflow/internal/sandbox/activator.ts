@@ -1,8 +1,10 @@
 import { type PayloadConverter, TemporalFailure } from "@temporalio/common"
-import type { WorkflowInterceptors } from "@temporalio/workflow"
+import type { WorkflowInfo, WorkflowInterceptors } from "@temporalio/workflow"
 
 /** The parts of the SDK's state for one run that the library touches. `assumptions.test.ts` guards them. */
 interface Activator {
+  /** What `workflowInfo` gives. Code that the root export loads reads it here, to spare a client the SDK's module. */
+  readonly info: WorkflowInfo
   readonly interceptors: Required<WorkflowInterceptors>
   readonly moduleCache: Map<string, unknown>
   readonly blockedConditions: Map<number, { fn(): boolean; resolve(): void }>

@@ -1,5 +1,4 @@
 import { ApplicationFailure, defaultPayloadConverter, type Headers, type Payload } from "@temporalio/common"
-import { workflowInfo } from "@temporalio/workflow"
 import * as Base64 from "effect/encoding/Base64"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
@@ -70,7 +69,7 @@ export class Handover {
 
   constructor(headers: Headers | undefined) {
     const payload = headers?.[header]
-    const { attempt, continuedFromExecutionRunId } = workflowInfo()
+    const { attempt, continuedFromExecutionRunId } = activator().info
     // A retry begins again from the same input, and needs the same signals. A cron run only inherits the header.
     const carried = payload && continuedFromExecutionRunId
       ? defaultPayloadConverter.fromPayload<Carried>(payload)
@@ -119,7 +118,7 @@ export class Handover {
   carry(signals: ReadonlyArray<Message>): Carried {
     const toPayload = (value: unknown): Payload => activator().payloadConverter.toPayload(value)
     return {
-      from: workflowInfo().runId,
+      from: activator().info.runId,
       ...signals.length > 0 &&
         { signals: signals.map(({ args, headers, name }) => pack({ name, args: args.map(toPayload), headers })) },
       ...this.answers && { updates: [...this.answers] }
