@@ -1,0 +1,88 @@
+import { ApplicationFailure, RawValue } from "@temporalio/common"
+import { Effect, Schema } from "effect"
+import { fileURLToPath } from "node:url"
+import { expect, test } from "vitest"
+import { activityMethod, ZWorker } from "ztemporal"
+import { ZWorkflowReplayer } from "ztemporal/testing"
+import { testApp } from "../../support/app.ts"
+import { unique } from "../../support/server.ts"
+import { Typed } from "./fixtures/otherSdks.ts"
+
+const id = "3544790567247868102"
+const workflows = new URL("./fixtures/otherSdks.ts", import.meta.url)
+
+/** JSON as Go or Java would write it. */
+const raw = (json: string) =>
+  RawValue.fromPayload({ metadata: { encoding: Buffer.from("json/plain") }, data: Buffer.from(json) })
+
+const app = testApp((worker) =>
+  worker.pipe(
+    ZWorker.addWorkflows(workflows),
+    ZWorker.addActivityImplementationLayer(Typed.toLayer({ double: (id) => Effect.succeed(String(id * 2n)) })),
+    ZWorker.addPlainActivities({
+      reverse: async (bytes: Uint8Array) => bytes.toReversed(),
+      hello: async (name = "world") => `Hello, ${name}`,
+      keys: async (patch: object) => `keys: ${Object.keys(patch).length}`,
+      nextId: async () => raw(id),
+      typeOf: async (value: unknown) => typeof value,
+      lookUp: async () => Promise.reject(ApplicationFailure.nonRetryable("gone", "Gone", raw(`{"id":${id}}`)))
+    })
+  )
+)
+
+const start = (type: string, ...args: Array<unknown>) =>
+  app.client().sdk.workflow.start(type, { workflowId: unique(type), taskQueue: app.taskQueue, args })
+
+const replayErrors = async (
+  ...histories: Parameters<typeof ZWorkflowReplayer.replayWorkflowExecutions>[1] & Array<unknown>
+) => (await Effect.runPromise(ZWorkflowReplayer.replayWorkflowExecutions(workflows, histories))).allErrors
+
+test("a workflow takes a plain client's bytes and int64, and talks to plain activities in their terms", async () => {
+  const run = await start("Relay", Uint8Array.of(1, 2, 3), raw(`{"id":${id}}`))
+  expect(await run.result()).toEqual([id, "3,2,1", "Hello, world", "keys: 0", id])
+})
+
+test("signals and declared errors are read too, and runs from before and after replay", async () => {
+  const run = await start("Inbox")
+  await run.signal("bytes", Uint8Array.of(7))
+  await run.signal("id", raw(id))
+  await run.signal("note", undefined)
+  await run.signal("close")
+  expect(await run.result()).toEqual(["7", id, "undefined", id])
+  const released = fileURLToPath(new URL("./histories/inbox.json", import.meta.url))
+  expect([await replayErrors(released), await replayErrors(await run.fetchHistory())]).toEqual([[], []])
+})
+
+test("a query reads an int64 and leaves no mark, and an update reads it too", async () => {
+  const run = await start("Ledger")
+  expect(await run.query("peek", raw(id))).toBe(id)
+  expect(await run.executeUpdate("post", { args: [raw(id)] })).toBe(id)
+  await run.terminate()
+  expect(await replayErrors(await run.fetchHistory())).toEqual([])
+})
+
+test("activities and clients read an int64 exactly where a Schema asks, and plain code gets its number", async () => {
+  const execute = async (type: string, ...args: Array<unknown>) => {
+    const options = { id: unique(type), taskQueue: app.taskQueue, startToCloseTimeout: "1m", args } as const
+    return [await app.client().sdk.activity.execute(type, options), options.id] as const
+  }
+  expect((await execute("double", raw(id)))[0]).toBe("7089581134495736204")
+  expect((await execute("typeOf", raw(id)))[0]).toBe("number")
+  const [rounded, activityId] = await execute("nextId")
+  expect(rounded).toBe(Number(id))
+  const handle = app.client().getActivityHandle(activityMethod({ success: Schema.BigInt }), activityId)
+  expect(await Effect.runPromise(handle.result)).toBe(BigInt(id))
+})
+
+test("a result that was undefined is still a cron workflow's last result", async () => {
+  const { workflow } = app.client().sdk
+  const options = { workflowId: unique("again"), taskQueue: app.taskQueue, cronSchedule: "@every 1s" }
+  const { firstExecutionRunId, workflowId } = await workflow.start("Again", options)
+  const resultOf = (runId: string) => workflow.getHandle(workflowId, runId, { followRuns: false }).result()
+  const { newExecutionRunId } = await resultOf(firstExecutionRunId).catch((continued) => continued)
+  await resultOf(newExecutionRunId).catch(() => {})
+  const { events } = await workflow.getHandle(workflowId, newExecutionRunId).fetchHistory()
+  await workflow.getHandle(workflowId).terminate()
+  const [result] = events!.at(-1)!.workflowExecutionCompletedEventAttributes!.result!.payloads!
+  expect(Buffer.from(result!.data!).toString()).toBe(`"again"`)
+})
