@@ -1,8 +1,9 @@
-import type {
-  Client,
-  ClientInterceptors,
-  WorkflowClientInterceptor,
-  WorkflowStartUpdateOutput
+import {
+  type Client,
+  type ClientInterceptors,
+  isGrpcServiceError,
+  type WorkflowClientInterceptor,
+  type WorkflowStartUpdateOutput
 } from "@temporalio/client"
 import type { Headers } from "@temporalio/common"
 import * as Context from "effect/Context"
@@ -44,14 +45,26 @@ const merged = (headers: Headers): Headers => ({ ...headers, ...currentHeaders.g
 const addHeaders = <I extends { readonly headers: Headers }, O>(input: I, next: (input: I) => O): O =>
   next({ ...input, headers: merged(input.headers) })
 
+/** The server drops an update that was on its way in a task that failed, as one does if a signal meets a roll-over. */
+const wasDropped = (error: unknown): boolean =>
+  error instanceof Error && isGrpcServiceError(error.cause) &&
+  error.cause.details.includes("due to unexpected workflow task failure")
+
+/** How often that is put down to chance. A defect fails every task. */
+const maxDrops = 5
+
 /** Sends an update again for as long as a run refuses it in order to continue as new. An abort fails the next try. */
 const acrossRuns = async <O>(
   send: () => Promise<O>,
   outcomeOf: (output: O) => WorkflowStartUpdateOutput["outcome"]
 ): Promise<O> => {
-  for (let wait = 50;; wait = Math.min(wait * 2, 1000)) {
-    const output = await send()
-    if (outcomeOf(output)?.failure?.applicationFailureInfo?.type !== continuingAsNew) return output
+  for (let wait = 50, drops = 0;; wait = Math.min(wait * 2, 1000)) {
+    try {
+      const output = await send()
+      if (outcomeOf(output)?.failure?.applicationFailureInfo?.type !== continuingAsNew) return output
+    } catch (error) {
+      if (!wasDropped(error) || ++drops > maxDrops) throw error
+    }
     await setTimeout(wait)
   }
 }

@@ -1,4 +1,4 @@
-import type { Client } from "@temporalio/client"
+import { type Client, WorkflowNotFoundError as SdkNotFoundError } from "@temporalio/client"
 import proto, { type temporal } from "@temporalio/proto"
 import * as Effect from "effect/Effect"
 import { type ServiceError, WorkflowFailedError, WorkflowNotFoundError } from "../../contract/ClientErrors.ts"
@@ -115,6 +115,33 @@ export const onLatestRun = <T extends RunTarget, A, E>(
   use: (run: T) => Effect.Effect<A, E>
 ): Effect.Effect<A, E | WorkflowNotFoundError | ServiceError> =>
   target.chain === undefined ? use(target) : Effect.andThen(latestOf(target), onOpenRun(target, use))
+
+/** How many roll-overs back an update is looked for. */
+const recentRuns = 100
+
+/** Asks a run for something, and if it does not have that, the runs that it continued from, the latest first. */
+export const inRecentRuns = async <A>(
+  sdk: Client,
+  { runId: latest, workflowId }: RunTarget,
+  ask: (runId: string | undefined) => Promise<A>
+): Promise<A> => {
+  for (let runId = latest, left = recentRuns;; left--) {
+    try {
+      return await ask(runId)
+    } catch (error) {
+      if (!(error instanceof SdkNotFoundError) || left === 0) throw error
+      const { history } = await sdk.workflowService.getWorkflowExecutionHistory({
+        namespace: sdk.options.namespace,
+        execution: { workflowId, runId: runId ?? null },
+        maximumPageSize: 1
+      }).catch(() => Promise.reject(error))
+      const started = history?.events?.[0]?.workflowExecutionStartedEventAttributes
+      // A retry or a cron run does not have the state that the update changed.
+      if (started?.initiator !== enums().ContinueAsNewInitiator.CONTINUE_AS_NEW_INITIATOR_WORKFLOW) throw error
+      runId = started.continuedExecutionRunId!
+    }
+  }
+}
 
 type StartResponse = Pick<temporal.api.workflowservice.v1.IStartWorkflowExecutionResponse, "firstExecutionRunId">
 

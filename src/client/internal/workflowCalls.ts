@@ -22,7 +22,7 @@ import type {
 } from "../WorkflowCalls.ts"
 import { alreadyStarted, notFound, queryFailed, updateFailed, workflowFailed } from "./errors.ts"
 import { argsOf, request, resultOf } from "./gateway.ts"
-import { latestOf, onLatestRun, onOpenRun, type RunTarget, starter } from "./runChain.ts"
+import { inRecentRuns, latestOf, onLatestRun, onOpenRun, type RunTarget, starter } from "./runChain.ts"
 import { clientSpan } from "./spans.ts"
 
 /** What a client's workflow stub knows. */
@@ -135,7 +135,7 @@ const updateHandle = (
   result: Effect.flatMap(request(call.target.gateway, result, ...updateErrors(call)), resultOf(call.method))
 })
 
-/** A handle for an update that was sent earlier. */
+/** A handle for an update that was sent earlier, perhaps to a run that has since rolled over. */
 export const getUpdateHandle = (
   target: WorkflowTarget,
   method: Method,
@@ -148,7 +148,7 @@ export const getUpdateHandle = (
       updateHandle(
         { method, name: method.name, target },
         updateId,
-        (sdk) => handleOf(sdk, run).getUpdateHandle(updateId).result()
+        (sdk) => inRecentRuns(sdk, run, (runId) => handleOf(sdk, { ...run, runId }).getUpdateHandle(updateId).result())
       ).result
   )
 })

@@ -9,7 +9,7 @@ import { type Outcome, outcomeOf } from "../outcome.ts"
 import type { NextRun } from "../runtime.ts"
 import { Change } from "./changes.ts"
 import { maxCarried } from "./drain.ts"
-import type { AnyFiber } from "./fibers.ts"
+import { type AnyFiber, forCall } from "./fibers.ts"
 import { isStopped, type Roll } from "./life.ts"
 import type { Messages, Run } from "./messages.ts"
 import type { Sagas } from "./sagas.ts"
@@ -54,7 +54,7 @@ export const close: (run: ClosingRun, exit: Exit.Exit<unknown, unknown>) => Step
     const outcome = failed === undefined && (interrupted || Exit.isSuccess(exit)) && escaped ||
       outcomeOf(entry, failed ?? exit)
     yield* unwindRest(run, () => run.on({ _tag: "Close" }))
-    if (messages.unsent > 0) yield* host.runtime.condition(() => messages.unsent === 0)
+    if (messages.unsent > 0) yield* host.runtime.condition(() => messages.unsent === 0, forCall)
     yield* (outcome._tag === "Success" && host.reserve([outcome.success])) || Effect.void
     return { _tag: "End", outcome } as const
   }
@@ -78,7 +78,8 @@ const unwindRest: (run: ClosingRun, first: () => void) => Effect.Effect<void> = 
       host,
       Change.unwindAll,
       () => alive().length === 0,
-      () => alive().every((fiber) => host.fibers.progress(fiber) === "parked")
+      () => alive().every((fiber) => host.fibers.progress(fiber) === "parked"),
+      forCall
     )
   }
 )
@@ -90,7 +91,7 @@ const inputWhenQuiet: (run: ClosingRun, roll: Roll) => Step<NextRun> = Effect.fn
     const isQuiet = (): boolean => messages.running.size === 0 && host.isSettled
     // What such a handler waits for is gone with the workflow method.
     const isStuck = (): boolean => messages.running.size > 0 && messages.areParked
-    if (!(yield* awaitUnless(host, Change.unwindAll, isQuiet, isStuck))) {
+    if (!(yield* awaitUnless(host, Change.unwindAll, isQuiet, isStuck, forCall))) {
       messages.interrupt([...messages.running])
       yield* unwindRest(run, () => {})
     }
@@ -116,7 +117,7 @@ const rollOver: (run: ClosingRun) => Step<Ending | undefined> = Effect.fnUntrace
     }
     if (run.state !== state) return undefined
     yield* unwindRest(run, () => {})
-    if (messages.unsent > 0) yield* runtime.condition(() => messages.unsent === 0)
+    if (messages.unsent > 0) yield* runtime.condition(() => messages.unsent === 0, forCall)
 
     const { taskQueue, unsafe, workflowType } = runtime.info()
     const isSame = next.name === workflowType && (next.options.taskQueue ?? taskQueue) === taskQueue

@@ -1,5 +1,5 @@
 // What can be read from a fiber's stack of continuations. None of it is Effect's public API, so each answer errs toward
-// "the code may catch this", and `test/workflow/run/unwinding.test.ts` fails if an upgrade changes what is read.
+// "the code may catch this", and `test/workflow/run/endings.test.ts` fails if an upgrade changes what is read.
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"

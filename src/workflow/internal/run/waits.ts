@@ -31,7 +31,8 @@ export const awaitUnless = (
   host: Host,
   change: string,
   done: () => boolean,
-  hopeless: () => boolean
+  hopeless: () => boolean,
+  blockedOn: object = forHandlers
 ): Effect.Effect<boolean> =>
   Effect.suspend(() => {
     let [waiting, gaveUp] = [true, false]
@@ -43,7 +44,7 @@ export const awaitUnless = (
     }
     // Other fibers may run between the check and the wake-up, so check again.
     const wait: Effect.Effect<boolean> = Effect.suspend(() =>
-      isOver() ? Effect.succeed(done()) : Effect.andThen(host.runtime.condition(isOver, forHandlers), wait)
+      isOver() ? Effect.succeed(done()) : Effect.andThen(host.runtime.condition(isOver, blockedOn), wait)
     )
     return Effect.ensuring(wait, Effect.sync(() => waiting = false))
   })
