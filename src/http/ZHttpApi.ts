@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import * as HttpApi from "effect/http-api/HttpApi"
+import type * as HttpApi from "effect/http-api/HttpApi"
 import * as HttpApiBuilder from "effect/http-api/HttpApiBuilder"
 import type * as HttpApiEndpoint from "effect/http-api/HttpApiEndpoint"
 import type * as HttpApiGroup from "effect/http-api/HttpApiGroup"
@@ -8,46 +8,18 @@ import * as HttpServer from "effect/http/HttpServer"
 import * as Layer from "effect/Layer"
 import { ZWorkflowClient } from "../client/ZWorkflowClient.ts"
 import type { WithDefaultQueue } from "../contract/TaskQueue.ts"
-import { groupOf, routesOf } from "./internal/endpoints.ts"
+import { make } from "./internal/api.ts"
+import { routesOf } from "./internal/endpoints.ts"
 import { handlerOf } from "./internal/handlers.ts"
-import type { Contract, Group, Options } from "./internal/types.ts"
+import type { Contract, Options } from "./internal/types.ts"
 
+export { make } from "./internal/api.ts"
 export type { Asked, Contract, Group, Options, RunStatus, StreamEvent } from "./internal/types.ts"
 
 /** The options of `layerRoutes`. */
 export interface RoutesOptions<R = never> extends Options<R> {
   /** Where to serve the OpenAPI document, to anyone. Default: nowhere. */
   readonly openapiPath?: `/${string}` | undefined
-}
-
-/**
- * The HTTP API of some contracts, with a group for each: for `OpenApi.fromApi`, `HttpApiClient.make`, or an app's own
- * API by `addHttpApi`.
- *
- * @example
- * ```ts
- * import { Effect, Schema } from "effect"
- * import { HttpApiClient } from "effect/http-api"
- * import { workflowInterface, workflowMethod } from "ztemporal"
- * import { ZHttpApi } from "ztemporal/http"
- *
- * const Order = workflowInterface("Order", { place: workflowMethod({ input: Schema.String }) })
- *
- * const place = Effect.gen(function*() {
- *   const api = yield* HttpApiClient.make(ZHttpApi.make([Order]), { baseUrl: "http://localhost:3000" })
- *   return yield* api.Order.place({ params: { id: "order-1" }, payload: "a lamp" })
- * })
- * ```
- */
-export const make = <C extends Contract>(
-  contracts: ReadonlyArray<C>
-): HttpApi.HttpApi<"workflows", Group<C>> => {
-  const [first, ...rest] = [...new Set(contracts)].map(groupOf)
-  if (first === undefined) throw new TypeError("ZHttpApi needs at least one contract")
-  const twice = contracts.find((a) => contracts.some((b) => a !== b && a.name === b.name))
-  if (twice !== undefined) throw new TypeError(`ZHttpApi was given two contracts that are named ${twice.name}`)
-  // `Group` is computed from the same methods as the endpoints are.
-  return HttpApi.make("workflows").add(first, ...rest) as never
 }
 
 type EndpointsOf<Groups extends HttpApiGroup.Constraint, C extends Contract> = HttpApiGroup.EndpointsWithIdentifier<

@@ -302,6 +302,7 @@ it("refuses at the start what could not serve", async () => {
   await expect(build({ taskQueue })).rejects.toThrow(`needs "authorize"`)
   await expect(build({ authorize })).rejects.toThrow(`needs "taskQueue"`)
   await expect(build({ authorize, taskQueue, retries: 1 })).rejects.toThrow(`Unknown option "retries"`)
+  await expect(build({ authorize, taskQueue, maxBodySize: "1 MB" })).rejects.toThrow(`"maxBodySize"`)
   await build({ authorize }, workflowInterface("Payroll", Payroll.methods, { taskQueue }))
   const clashing = workflowInterface("Clash", { run: workflowMethod(), getRun: signalMethod() })
   expect(() => ZHttpApi.make([clashing])).toThrow("Clash.getRun")

@@ -69,6 +69,9 @@ export const handlerOf = (
   const starting = { ...given, taskQueue: given.taskQueue ?? contract.taskQueue }
   if (typeof authorize !== "function") throw new TypeError(`ZHttpApi needs "authorize", which says who may do what`)
   if (starting.taskQueue === undefined) throw new TypeError(`ZHttpApi needs "taskQueue": ${contract.name} names none`)
+  if (maxBodySize !== undefined && !(Number.isSafeInteger(maxBodySize) && maxBodySize >= 0)) {
+    throw new TypeError(`ZHttpApi's "maxBodySize" is a number of bytes, and not ${maxBodySize}`)
+  }
   // A misspelt option fails the start of the server, and not each request.
   toSdk(workflowFields)({ ...starting, workflowId: "" })
 
@@ -76,7 +79,7 @@ export const handlerOf = (
   const untyped = contract as WorkflowInterface
   const stubOf = (workflowId: string) => client.newWorkflowStub(untyped, { ...starting, workflowId })
   const { payloadSizeLimit } = targetOf<WorkflowTarget>(stubOf("")).gateway
-  const limit = maxBodySize ?? (Number.isFinite(payloadSizeLimit) ? payloadSizeLimit : 50 * 1024 * 1024)
+  const limit = maxBodySize ?? Math.min(payloadSizeLimit, 50 * 1024 * 1024)
   const limited = Effect.provideService(MaxBodySize, ByteSize.bytes(limit))
   const read = argumentsOf(method, limit)
   const isDeclared = Schema.is(Schema.Union(declaredBy(kind === "update" ? method : contract.entry)))

@@ -27,7 +27,7 @@ export interface Asked {
 export interface Options<R = never> extends Omit<ZWorkflowOptions, "workflowId" | "followRuns"> {
   /** Runs before anything else is looked at. False is a 403. An error is a 500, unless it is one of `HttpApiError`'s. */
   readonly authorize: (request: HttpServerRequest, asked: Asked) => Effect.Effect<boolean, unknown, R>
-  /** The most bytes of a body. Default: the connection's payload limit, or 50 MiB if it has none. */
+  /** The most bytes of a body. Default: the connection's payload limit, and 50 MiB at most. */
   readonly maxBodySize?: number | undefined
 }
 
