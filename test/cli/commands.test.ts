@@ -60,6 +60,7 @@ test("list and schedules describe a TypeScript project, a CommonJS one too", asy
     `workflow Welcome({ who: string, loud?: boolean }): string
     Greets one person
     fails with { _tag: "UnknownName", who: string }
+  stream steps(): string
   signal wave()
 
 Greeter

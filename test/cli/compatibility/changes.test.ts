@@ -19,6 +19,7 @@ import {
   nexusMethod,
   queryMethod,
   signalMethod,
+  streamMethod,
   workflowInterface,
   workflowMethod
 } from "../../../src/contract/index.ts"
@@ -182,4 +183,21 @@ describe("contracts", () => {
     "change %#",
     (change, expected) => expect(changesSince(stored(project()), project(change)).breaking).toEqual(expected)
   )
+})
+
+test("a stream's values must suit both old readers and those that are kept from old code", () => {
+  const job = (methods) => ({
+    workflows: [workflowInterface("Job", { run: workflowMethod(), ...methods })],
+    activities: [],
+    services: [],
+    contextKeys: []
+  })
+  const of = (...values) => ({ steps: streamMethod({ success: S.Literals(values) }) })
+  const breaking = (methods) => changesSince(stored(job(of("a", "b"))), job(methods)).breaking
+  expect(breaking(of("b", "a"))).toEqual([])
+  expect(breaking({})).toEqual(["stream Job.steps: removed"])
+  expect(breaking(of("a", "c"))).toEqual([
+    `stream Job.steps: result: new code could not read old values: "b" is not accepted`,
+    `stream Job.steps: result: old callers could not read new values: "c" is not accepted`
+  ])
 })

@@ -1,4 +1,5 @@
-import { Array, Effect, Fiber, Layer, Random, Schema, Stream } from "effect"
+import { Array, Effect, Fiber, Layer, Random, Redacted, Schema, Stream } from "effect"
+import { KeyValueStore } from "effect/persistence"
 import { describe, expect, it } from "vitest"
 import {
   queryMethod,
@@ -6,6 +7,7 @@ import {
   streamMethod,
   workflowInterface,
   workflowMethod,
+  ZPayloadCodec,
   ZWorker,
   ZWorkerFactory,
   ZWorkflowClient,
@@ -14,7 +16,7 @@ import {
 } from "ztemporal"
 import { ZSimulation, ZTestWorkflowEnvironment } from "ztemporal/testing"
 import { testApp } from "../../support/app.ts"
-import { eventually, unique } from "../../support/server.ts"
+import { eventually, Temporal, unique } from "../../support/server.ts"
 import { Counter, type Step, Stopped } from "./workflows.ts"
 
 const addWorkflows = ZWorker.addWorkflows(new URL("./workflows.ts", import.meta.url))
@@ -164,7 +166,7 @@ describe("on a server", () => {
       const { stub, workflowId } = yield* start([1])
       const early = yield* watch(ZWorkflowStub.stream(stub.numbers()))
       yield* Effect.andThen(early.has(1), stub.push([1, "bug"]))
-      yield* eventually(ZWorkflowStub.describe(stub), ({ raw }) => raw.pendingWorkflowTask?.attempt! >= 3)
+      yield* eventually(ZWorkflowStub.describe(stub), ({ raw }) => (raw.pendingWorkflowTask?.attempt ?? 0) >= 3)
       const late = yield* watch(ZWorkflowStub.stream(stub.numbers()))
       yield* eventually(
         Effect.sync(() => app.logs.some((log) => log.message.includes(`"${workflowId}" is waiting`))),
@@ -215,6 +217,28 @@ const generated = Effect.fnUntraced(function*(taskQueue: string, workflowId: str
   for (const seen of yield* Fiber.joinAll(readers)) {
     expect(seen).toEqual(upTo(count).map((n) => ({ offset: n, value: n })))
   }
+})
+
+it("carries what is kept through encryption and outside storage", () => {
+  const taskQueue = unique("queue")
+  const codecs = Layer.merge(
+    ZPayloadCodec.layerEncryption({ keys: [{ id: "k", key: Redacted.make(Buffer.alloc(32).toString("base64")) }] }),
+    Layer.provide(ZPayloadCodec.layerStorage(), KeyValueStore.layerMemory)
+  )
+  return Effect.gen(function*() {
+    const { stub, workflowId } = yield* start([3, "roll", "large", "roll", "end"], { taskQueue })
+    yield* ZWorkflowStub.result(stub)
+    expect(yield* Stream.runCollect(ZWorkflowStub.stream(stub.numbers()))).toEqual(upTo(3))
+    expect((yield* Stream.runCollect(ZWorkflowStub.stream(stub.texts()))).map(Number)).toEqual([3])
+    const [started] = yield* app.events(workflowId)
+    const { data } = started!.workflowExecutionStartedEventAttributes!.header!.fields!["ztemporal-handover"]!
+    expect(Buffer.from(data!).includes("[0,1,2]")).toBe(false)
+  }).pipe(
+    Effect.provide(
+      Layer.merge(workerOn(taskQueue), ZWorkflowClient.layer).pipe(Layer.provide(Temporal), Layer.provide(codecs))
+    ),
+    Effect.runPromise
+  )
 })
 
 it("loses and repeats nothing, in generated orders", () =>

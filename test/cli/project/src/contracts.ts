@@ -1,5 +1,12 @@
 import { Schema } from "effect"
-import { activityInterface, activityMethod, signalMethod, workflowInterface, workflowMethod } from "ztemporal"
+import {
+  activityInterface,
+  activityMethod,
+  signalMethod,
+  streamMethod,
+  workflowInterface,
+  workflowMethod
+} from "ztemporal"
 
 export class UnknownName extends Schema.TaggedError<UnknownName>()("UnknownName", { who: Schema.String }) {}
 
@@ -14,5 +21,6 @@ export const Welcome = workflowInterface("Welcome", {
     success: Schema.String,
     error: UnknownName
   }),
+  steps: streamMethod({ success: Schema.String }),
   wave: signalMethod()
 })
