@@ -2,10 +2,10 @@ import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import * as NodeServices from "@effect/platform-node/NodeServices"
 import { defaultPayloadConverter } from "@temporalio/common"
 import proto from "@temporalio/proto"
-import { Cause, ConfigProvider, Context, Effect, Layer, Logger, Option, Redacted } from "effect"
+import { Cause, ConfigProvider, Context, Effect, Layer, Logger, Option, Redacted, Schema, Tracer } from "effect"
 import { HttpRouter, HttpServer } from "effect/http"
 import { KeyValueStore } from "effect/persistence"
-import { execFile } from "node:child_process"
+import { execFile, spawn } from "node:child_process"
 import { randomBytes, subtle } from "node:crypto"
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { createServer } from "node:http"
@@ -15,11 +15,15 @@ import { inspect, promisify } from "node:util"
 import protobuf from "protobufjs"
 import { afterAll, expect, test } from "vitest"
 import {
+  queryMethod,
+  workflowInterface,
+  workflowMethod,
   ZPayloadCodec,
   ZSchedule,
   ZScheduleClient,
   ZScheduleSpec,
   ZScheduleStartWorkflowStub,
+  ZStandaloneActivityStub,
   ZWorker,
   ZWorkerFactory,
   ZWorkflowClient,
@@ -27,7 +31,19 @@ import {
   ZWorkflowStub
 } from "ztemporal"
 import { address, eventually, unique } from "../../support/server.ts"
-import { Broken, Echo, Everything, Noise, Pay, Refused, Steps, Tenant, Twice } from "./fixtures/workflows.ts"
+import {
+  Broken,
+  Counter,
+  Echo,
+  Elsewhere,
+  Everything,
+  Noise,
+  Pay,
+  Refused,
+  Steps,
+  Tenant,
+  Twice
+} from "./fixtures/workflows.ts"
 
 const folder = mkdtempSync(join(tmpdir(), "ztemporal-payloads-"))
 afterAll(() => rmSync(folder, { recursive: true }))
@@ -87,7 +103,8 @@ const stored = (client, workflowId) =>
     return Buffer.from(proto.temporal.api.history.v1.History.encode(history).finish()).toString("latin1")
   })
 
-const run = (body) => Effect.gen(body).pipe(Effect.scoped, Effect.provide(Logger.layer([])), Effect.runPromise)
+const run = (body, around = (effect) => effect) =>
+  Effect.gen(body).pipe(around, Effect.scoped, Effect.provide(Logger.layer([])), Effect.runPromise)
 
 const throughEverything = Effect.fnUntraced(function*(codecs) {
   const { client, schedules, stub, taskQueue } = yield* app(codecs)
@@ -133,6 +150,81 @@ test("with encryption no input, result, header, memo, error message or stack is 
     expect(new Set((yield* throughEverything(Layer.empty)).match(telltales)).size).toBe(11)
     expect((yield* throughEverything(encryption(newKey))).match(telltales)).toBeNull()
   }))
+
+test("a codec that binds payloads to their serialization context gets it for headers too", () =>
+  run(function*() {
+    const idOf = (context) => `${context?.type} ${context?.namespace} ${context?.activityId ?? context?.workflowId}`
+    const bound = ZPayloadCodec.layer([{
+      encode: async (payloads, context) =>
+        payloads.map(({ data, metadata }) => ({ data, metadata: { ...metadata, to: Buffer.from(idOf(context)) } })),
+      decode: async (payloads, context) =>
+        payloads.map(({ data, metadata: { to, ...metadata } }) => {
+          if (Buffer.from(to).toString() !== idOf(context)) throw new Error(`Not for ${idOf(context)}`)
+          return { data, metadata }
+        })
+    }])
+    const { client, stub, taskQueue } = yield* app(bound)
+    const [everything] = stub(Everything)
+    yield* ZWorkflowStub.signalWithStart(everything.run("input"), everything.finish("word"))
+    expect((yield* Effect.flip(ZWorkflowStub.result(everything))).message).toContain("input acme word")
+    const [open] = stub(Everything)
+    yield* ZWorkflowStub.start(open.run("input"))
+    expect(yield* open.seen()).toBe("acme")
+    expect((yield* Effect.flip(open.change("no"))).why).toBe("no")
+    yield* open.finish("word")
+    expect((yield* Effect.flip(ZWorkflowStub.result(open))).message).toContain("input acme word")
+    const alone = client.newActivityStub(Steps, { id: unique("echo"), taskQueue, startToCloseTimeout: "1 minute" })
+    expect(yield* ZStandaloneActivityStub.execute(alone.echo("input"))).toBe("input acme")
+  }, ZWorkflowClient.withContext(Tenant, "acme")))
+
+test("with encryption, a failed query keeps its reason, and the worker logs the rest", () =>
+  run(function*() {
+    const logs = []
+    const logger = Logger.layer([Logger.make(({ message }) => logs.push(String(message)))])
+    const { client, stub } = yield* Effect.provide(app(encryption(newKey)), logger)
+    const [counter, id] = stub(Counter)
+    yield* ZWorkflowStub.start(counter.run())
+    const other = client.newWorkflowStub(
+      workflowInterface("Counter", {
+        run: workflowMethod(),
+        times: queryMethod({ input: Schema.String, success: Schema.Int }),
+        unheard: queryMethod({ success: Schema.Int })
+      }),
+      id
+    )
+    expect(yield* Effect.flip(other.unheard())).toMatchObject({ reason: "NotRegistered" })
+    expect(yield* Effect.flip(other.times("two")))
+      .toMatchObject({ reason: "InvalidInput", message: expect.not.stringContaining("Expected number") })
+    expect(logs).toContainEqual(expect.stringMatching(/^A query failed: Invalid input.*Expected number/))
+    yield* ZWorkflowStub.terminate(counter)
+  }))
+
+test("with encryption, a Python worker's stock tracing interceptor joins the trace", () =>
+  run(
+    function*() {
+      const queue = unique("python")
+      const script = join(import.meta.dirname, "fixtures/traced.py")
+      yield* Effect.acquireRelease(
+        Effect.sync(() => spawn("python3", [script, address(), queue, newKey.id, Redacted.value(newKey.key)])),
+        (python) => Effect.sync(() => python.kill())
+      )
+      const { client, stub } = yield* app(encryption(newKey))
+      const { traceId } = yield* Effect.currentSpan
+      expect(yield* stub(Elsewhere)[0].run(queue)).toBe(`hello ${traceId}`)
+      const options = {
+        id: queue,
+        taskQueue: queue,
+        startToCloseTimeout: "1 minute",
+        retry: { maximumAttempts: 1 }
+      } as const
+      expect(yield* client.newActivityStub(Steps, options).echo("hello")).toBe(`hello ${traceId}`)
+    },
+    (body) =>
+      body.pipe(
+        Effect.withSpan("test"),
+        Effect.withTracer(Tracer.make({ span: (options) => new Tracer.NativeSpan(options) }))
+      )
+  ))
 
 test("after a rotation, old and unencrypted runs can be read; a missing or wrong key is named", () =>
   run(function*() {

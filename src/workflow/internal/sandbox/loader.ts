@@ -1,8 +1,8 @@
-import { DefaultFailureConverter } from "@temporalio/common"
 import { workflowInfo } from "@temporalio/workflow"
 import { isDefinition } from "../definition.ts"
 import { activator } from "./activator.ts"
 import { brokenAssumption } from "./assumptions.ts"
+import { encodingFailures } from "./encodedFailures.ts"
 import { completeGlobals } from "./globals.ts"
 import type { Exports, Factory, Manifest } from "./plan.ts"
 import { dropPromiseStacks, shortenPromiseHook } from "./promiseHook.ts"
@@ -89,7 +89,7 @@ export const link = (
     return found?.has(type) ? found : findAll()
   }
 
-  const encoding = settings.encodeFailures ? new DefaultFailureConverter({ encodeCommonAttributes: true }) : undefined
+  const encoding = settings.encodeFailures ? encodingFailures() : undefined
   const converter = (name: "payloadConverter" | "failureConverter"): unknown => {
     const module = manifest[name]
     return module === undefined ? undefined : load(module)[name]

@@ -39,7 +39,17 @@ const count = (what: string): number => {
 
 const isReplaying = (): boolean => Sdk.workflowInfo().unsafe.isReplaying
 
-const isMarked = (mark: string): boolean => activator().knownPresentPatches.has(mark)
+const isMarked = (id: string): boolean => activator().knownPresentPatches.has(id)
+
+/**
+ * Records a marker, or in a replay says whether there is one. A replay must issue it too, since the number of patches
+ * decides whether the SDK lists a later one in a search attribute. As a deprecated one, it breaks no older worker.
+ */
+const mark = (id: string): boolean => {
+  if (isReplaying() && !isMarked(id)) return false
+  Sdk.deprecatePatch(id)
+  return true
+}
 
 const areDropsMarked = (): boolean => marksDrops.every((flag) => activator().knownFlags.has(flag))
 
@@ -81,7 +91,7 @@ export const vet = ({ catchAll, kind }: Method, input: Omit<Message, "key">, dec
   const id = kind === "signal" ? `signal-${name}-${nth}` : `update-${updateId}`
   const isMessage = kind !== "workflow" && !isCarried
   // Even if today's Schema would take it: the run went on without it.
-  if (isMessage && isMarked(`ztemporal-dropped-${id}`)) {
+  if (isMessage && replaying && mark(`ztemporal-dropped-${id}`)) {
     return Result.fail(problem ?? `The ${kind} "${name}" was invalid when it came`)
   }
   if (problem === undefined) return decoded
@@ -104,7 +114,7 @@ export const vet = ({ catchAll, kind }: Method, input: Omit<Message, "key">, dec
   // An update's sender hears of a refusal, and can send it again.
   const mayNeedCodec = decoded._tag === "Success" || args.some((arg) => arg instanceof UnknownEncoding)
   if (mayNeedCodec && kind !== "update") return new Error(`This worker cannot read ${subject}. ${problem}`)
-  if (isMessage) Sdk.deprecatePatch(`ztemporal-dropped-${id}`)
+  if (isMessage) mark(`ztemporal-dropped-${id}`)
   return Result.fail(problem)
 }
 
@@ -113,10 +123,9 @@ export const noteMisfit = ({ kind, name, problem }: Misfit): void => {
   if (Fiber.getCurrent()?.getRef(IsReadOnly)) return
   const nth = count(`${kind} ${name}`)
   // A context value may be read any number of times.
-  const mark = kind === "error" ? `ztemporal-misfit-error-${name}-${nth}` : `ztemporal-misfit-context-${name}`
-  if (!isReplaying()) return Sdk.deprecatePatch(mark)
+  const id = kind === "error" ? `ztemporal-misfit-error-${name}-${nth}` : `ztemporal-misfit-context-${name}`
   const isToldOf = kind !== "error" && nth > 1 && !areDropsMarked()
-  const error = isMarked(mark) || isToldOf ? undefined : unmarked(`the ${kind} "${name}"`, problem)
+  const error = mark(id) || isToldOf ? undefined : unmarked(`the ${kind} "${name}"`, problem)
   if (error !== undefined) throw error
 }
 
@@ -129,18 +138,19 @@ export const recordingDrops: Sdk.WorkflowInternalsInterceptor = {
     return next(input)
   },
   concludeActivation: ({ commands }, next) => {
+    const marks: typeof commands = []
     for (const signal of activator().bufferedSignals) {
       if (seen.has(signal)) continue
       seen.add(signal)
       const name = signal.signalName ?? ""
       const nth = count(`signal ${name}`)
-      const [patchId, dropped] = ["unhandled", "dropped"].map((how) => `ztemporal-${how}-signal-${name}-${nth}`)
-      if (!isReplaying()) commands.unshift({ setPatchMarker: { patchId: patchId!, deprecated: true } })
-      else if (!isMarked(patchId!) && !isMarked(dropped!)) {
+      const patchId = `ztemporal-unhandled-signal-${name}-${nth}`
+      if (!isReplaying() || isMarked(patchId)) marks.push({ setPatchMarker: { patchId, deprecated: true } })
+      else if (!isMarked(`ztemporal-dropped-signal-${name}-${nth}`)) {
         const error = unmarked(signalSubject(name, nth), "The contract has no such signal")
         if (error !== undefined) throw error
       }
     }
-    return next({ commands })
+    return next({ commands: marks.length === 0 ? commands : [...marks, ...commands] })
   }
 }

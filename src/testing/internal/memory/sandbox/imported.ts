@@ -1,4 +1,4 @@
-import { DefaultFailureConverter, type PayloadConverter } from "@temporalio/common"
+import { type PayloadConverter } from "@temporalio/common"
 import type { coresdk } from "@temporalio/proto"
 import { BaseVMWorkflow } from "@temporalio/worker/lib/workflow/vm-shared"
 import { type Activator, createUnsafeRandomSource } from "@temporalio/workflow/internal"
@@ -10,6 +10,7 @@ import { AsyncLocalStorage as UpdateStorage } from "@temporalio/workflow/lib/upd
 import { AsyncLocalStorage } from "node:async_hooks"
 import { nextTick } from "node:process"
 import { type Definition, isDefinition } from "../../../../workflow/internal/definition.ts"
+import { encodingFailures } from "../../../../workflow/internal/sandbox/encodedFailures.ts"
 import { exportsForRun } from "../../../../workflow/internal/sandbox/registry.ts"
 import { sandboxFetch } from "../../../../workflow/internal/sandbox/services.ts"
 import type { Settings } from "../../../../workflow/internal/sandbox/settings.ts"
@@ -151,7 +152,7 @@ export const importedSandbox = (
       })
       activator.payloadConverter = payloadConverter
       if (settings.encodeFailures) {
-        activator.failureConverter = new DefaultFailureConverter({ encodeCommonAttributes: true })
+        activator.failureConverter = encodingFailures()
       }
       return inside(activator, async () => {
         activator.workflow = exportsForRun(definitions, settings)[options.info.workflowType] as

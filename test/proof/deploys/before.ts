@@ -1,0 +1,3 @@
+import { tally } from "./tally.ts"
+
+export const Tally = tally()
