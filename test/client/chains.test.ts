@@ -1,12 +1,21 @@
-import { Effect } from "effect"
+import { Effect, Layer } from "effect"
 import { describe, expect, it } from "vitest"
-import { type ZWorkflowExecution, type ZWorkflowOptions, ZWorkflowStub } from "ztemporal"
+import {
+  ZWorker,
+  ZWorkerFactory,
+  ZWorkflowClient,
+  type ZWorkflowExecution,
+  type ZWorkflowOptions,
+  ZWorkflowStub
+} from "ztemporal"
+import { ZTestWorkflowEnvironment } from "ztemporal/testing"
 import { Refused } from "../support/scenes.ts"
 import { eventually } from "../support/server.ts"
 import { stage } from "../support/stage.ts"
 import { Relay } from "./fixtures/chains.ts"
 
-const app = stage(new URL("./fixtures/chains.ts", import.meta.url))
+const workflows = new URL("./fixtures/chains.ts", import.meta.url)
+const app = stage(workflows)
 
 /** A stub that knows only what `start` returned, as it would come out of a database. */
 const attach = (execution: ZWorkflowExecution | string) =>
@@ -107,6 +116,36 @@ describe.concurrent("what start returns", () => {
       expect((yield* ZWorkflowStub.result(stub)).toSorted()).toEqual(sent.toSorted())
     }))
 })
+
+it.concurrent.each([
+  ["in memory", () => ZTestWorkflowEnvironment.layerInMemory()],
+  ["on the time-skipping server", () => ZTestWorkflowEnvironment.layer]
+])("a start stands for its chain %s too", (_, environment) =>
+  Effect.gen(function*() {
+    const client = yield* ZWorkflowClient
+    const byId = client.newWorkflowStub(Relay, { workflowId: "relay", taskQueue: "relay" })
+    const started = yield* ZWorkflowStub.start(byId.run(["a"]))
+    const chain = () => client.newWorkflowStub(Relay, started)
+    yield* byId.step("roll")
+    yield* eventually(ZWorkflowStub.describe(byId), ({ runId }) => runId !== started.runId)
+    expect(yield* chain().add("b")).toBe(2)
+    yield* ZWorkflowStub.cancel(chain())
+    expect(yield* failure(ZWorkflowStub.result(chain()))).toMatchObject({ reason: "Cancelled" })
+
+    yield* ZWorkflowStub.start(byId.run(["new"]))
+    expect(yield* failure(chain().step("x"))).toMatchObject(notFound)
+    yield* ZWorkflowStub.cancel(chain())
+    expect(yield* byId.add("y")).toBe(2)
+  }).pipe(
+    Effect.provide(
+      ZWorkerFactory.newWorker("relay").pipe(
+        ZWorker.addWorkflows(workflows),
+        ZWorker.toLayer,
+        Layer.provideMerge(environment())
+      )
+    ),
+    Effect.runPromise
+  ))
 
 it.concurrent("an id with a run id keeps to that run, and says so when a cancellation would do nothing", () =>
   app.run(function*() {

@@ -2,9 +2,17 @@ import { defaultPayloadConverter } from "@temporalio/common"
 import { Context, Effect, Layer } from "effect"
 import { fileURLToPath } from "node:url"
 import { describe, expect, it } from "vitest"
-import { ZSearchAttribute, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+import {
+  ZSearchAttribute,
+  ZWorker,
+  ZWorkerFactory,
+  ZWorkflowClient,
+  ZWorkflowServiceStubs,
+  ZWorkflowStub
+} from "ztemporal"
 import { ZWorkflowReplayer } from "ztemporal/testing"
-import { unique } from "../support/server.ts"
+import { Scene } from "../support/scenes.ts"
+import { eventually, unique } from "../support/server.ts"
 import { json, stage } from "../support/stage.ts"
 import { Inbox, Shared, SlowStart } from "./sdkHabits/workflows.ts"
 
@@ -97,6 +105,23 @@ describe.concurrent("workflowFailureErrorTypes", () => {
 })
 
 describe.concurrent("a signal-with-start from a workflow", () => {
+  it("says what a server that refuses it lacks", () =>
+    app.run(function*() {
+      const taskQueue = unique("refused")
+      const server = ZWorkflowServiceStubs.layerEmbedded({
+        startTimeout: "3 minutes",
+        dynamicConfig: { "history.enableSignalWithStartFromWorkflow": false }
+      })
+      const worker = ZWorkerFactory.newWorker(taskQueue).pipe(ZWorker.addWorkflows(workflows), ZWorker.toLayer)
+      const services = yield* Layer.build(Layer.provide(Layer.merge(worker, ZWorkflowClient.layerWith({})), server))
+      const stub = Context.get(services, ZWorkflowClient).newWorkflowStub(Scene, { workflowId: "refused", taskQueue })
+      yield* ZWorkflowStub.start(stub.play("post", { workflowId: "inbox" }))
+      yield* eventually(
+        Effect.succeed(app.logs),
+        (logs) => logs.some(({ message }) => /needs server 1\.32/.test(message))
+      )
+    }))
+
   it("starts the workflow once, with its options and context values, and signals it each time", () =>
     app.run(function*() {
       const workflowId = unique("inbox")

@@ -6,6 +6,7 @@ import * as Record from "effect/Record"
 import * as Redacted from "effect/Redacted"
 import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
+import { setMaxListeners } from "node:events"
 import type { ServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import { ConnectionError } from "../../../contract/ConnectionError.ts"
 import type { ConnectionOptions, TlsOptions } from "../../ConnectionOptions.ts"
@@ -105,6 +106,8 @@ export const connect = Effect.fnUntraced(function*(
     const patience = Duration.toMillis(Duration.fromInputUnsafe(options.connectTimeout ?? "10 seconds"))
     const giveUp = Date.now() + patience
     const probe = async (signal: AbortSignal): Promise<void> => {
+      // The SDK adds a listener for each try, and Node would warn of a leak at the eleventh.
+      setMaxListeners(0, signal)
       const ping = () => connection.withAbortSignal(signal, () => connection.workflowService.getSystemInfo({}))
       for (;;) {
         try {

@@ -2,6 +2,15 @@
 export const changedCodeRemedy =
   "The code issues other commands than it did for this history. Undo the change, or guard it with ZWorkflow.version"
 
+/** The server's refusal of a command, with what it lacks if that is known. */
+export const withServerRemedy = (refusal: string): string =>
+  /service "temporal\.api\.workflowservice\.v1\.WorkflowService" not found|SignalWithStart operation is disabled/.test(
+      refusal
+    )
+    ? `${refusal}. A signal-with-start from a workflow needs server 1.32 or later, with ` +
+      "history.enableSignalWithStartFromWorkflow. The run waits until then"
+    : refusal
+
 /** The text of a workflow task's failure, with the fix if it is a common one. */
 export const withRemedy = (failure: string): string => {
   if (failure.includes("[TMPRL1100]")) return `${failure}. ${changedCodeRemedy}`

@@ -1,6 +1,7 @@
 import { ApplicationFailure, type LogLevel, type LogMetadata } from "@temporalio/common"
 import type { Severity } from "effect/LogLevel"
 import * as Predicate from "effect/Predicate"
+import { withServerRemedy } from "./remedies.ts"
 
 const severities: Record<LogLevel, Severity> = {
   TRACE: "Trace",
@@ -120,5 +121,5 @@ export const describeLog = (
     : message
   const cause = causeOf(error)
   const text = oneLine(what.includes(cause.replace(/^\w+: /, "")) ? what : `${what}: ${cause}`)
-  return { text, annotations }
+  return { text: withServerRemedy(text), annotations }
 }
