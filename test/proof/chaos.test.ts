@@ -10,7 +10,7 @@ const size = { seed: 1, workflows: 12, workers: 2, kills: 2, restarts: 1 }
 it("ends every workflow rightly, though workers and the server are killed", async () => {
   const { counts, problems } = await Effect.runPromise(runChaos(size, "4 minutes"))
   expect(problems).toEqual([])
-  expect(counts).toMatchObject({ workflows: 12, restartsWithCacheOf2: 2 })
+  expect(counts).toMatchObject({ workflows: 12, restartsWithCacheOf2: 2, cancelled: 2, mendedByTheDeploy: 2 })
   expect(counts.fewestOpenAtAFault).toBeGreaterThan(0)
   expect(counts.rollOvers).toBeGreaterThan(0)
 }, 420_000)
@@ -42,6 +42,12 @@ it.each<[string, Outcome, Array<string>]>([
   ["the stream", { ...account(["u0", "s0", "s2"]), streamed: ["u0", "s2"] }, []],
   ["the ledger", saga, ["do 0", "do 1", "undo 1"]],
   ["the ledger", saga, ["do 0", "do 1", "undo 0", "undo 1"]],
+  ["the ledger", { job: { id: "l", kind: "lease", cancelAfter: 0 }, result: "Cancelled", sent: [] }, ["do 1"]],
+  ["the ledger", { job: { id: "p", kind: "pair" }, result: "done", sent: [] }, [
+    "do buggy",
+    "do healthy",
+    "undo healthy"
+  ]],
   ["the result", { job: { id: "c", kind: "sum", limit: 4 }, result: 7, sent: [] }, []],
   ["the result", { job: { id: "p", kind: "parent", numbers: [2, 3] }, result: [9, 4], sent: [] }, []]
 ])("notices a wrong outcome: %s", (problem, outcome, entries) => {

@@ -1,9 +1,10 @@
 import proto from "@temporalio/proto"
-import { type Duration, Effect, Fiber, Layer, Semaphore } from "effect"
+import { Deferred, type Duration, Effect, Fiber, Layer, Schedule, Semaphore } from "effect"
 import { ZWorkflowBundle, ZWorkflowClient, ZWorkflowServiceStubs } from "ztemporal"
 import { ZWorkflowReplayer } from "ztemporal/testing"
 import { type Run, runsOf } from "../runs.ts"
 import { startCluster } from "./cluster.ts"
+import { bug } from "./contracts.ts"
 import { type Outcome, runJob, untilAnswered } from "./jobs.ts"
 import { planFor, type Size } from "./plan.ts"
 import { problemsOf } from "./verdict.ts"
@@ -17,7 +18,8 @@ const unhandledFailure = Causes.WORKFLOW_TASK_FAILED_CAUSE_WORKFLOW_WORKER_UNHAN
 /** The server fails tasks too, as when a signal comes while the run closes. Those are no fault. */
 const workerFailures = ({ events, workflowId }: Run) =>
   events.flatMap(({ workflowTaskFailedEventAttributes: failed }) =>
-    failed && [nondeterminism, unhandledFailure].includes(Number(failed.cause))
+    failed && [nondeterminism, unhandledFailure].includes(Number(failed.cause)) &&
+      !failed.failure?.message?.includes(bug)
       ? [`${workflowId}: a workflow task failed: ${failed.failure?.message}`]
       : []
   )
@@ -48,20 +50,23 @@ export const runChaos = Effect.fnUntraced(function*(size: Size, patience: Durati
   const openAtFaults: Array<number> = []
   const room = yield* Semaphore.make(mostOpen)
   const running = []
+  const deployed = yield* Deferred.make<void>()
+  const timeUp = Effect.timeout(Effect.never, patience)
   let open = 0
   for (const [index, job] of jobs.entries()) {
     // A fault waits for all workers to be up. So do the jobs just before it, or they would be over by then.
     if (faults.some(({ after }) => after >= index && after < index + mostOpen / 2)) yield* cluster.ready
     yield* Semaphore.take(room, 1)
     open++
+    const leave = yield* Effect.cached(Effect.suspend(() => (open--, Semaphore.release(room, 1))))
     running.push(
-      yield* runJob(job).pipe(
-        Effect.timeout(patience),
+      yield* runJob(job, leave).pipe(
+        Effect.raceFirst(Effect.andThen(job.kind === "pair" ? Deferred.await(deployed) : Effect.void, timeUp)),
         Effect.match({
           onSuccess: (outcome) => outcomes.push(outcome),
           onFailure: (error) => problems.push(`${job.id}: it did not end: ${error}`)
         }),
-        Effect.ensuring(Effect.suspend(() => (open--, Semaphore.release(room, 1)))),
+        Effect.ensuring(leave),
         Effect.provide(client),
         Effect.forkScoped
       )
@@ -74,16 +79,33 @@ export const runChaos = Effect.fnUntraced(function*(size: Size, patience: Durati
       yield* fault.kind === "kill" ? cluster.replaceWorker(fault.worker, fault.cache) : cluster.restartServer
     }
   }
+  const pairs = jobs.filter(({ kind }) => kind === "pair")
+  const hasMetBug = ({ events }: Run) =>
+    events.some((event) => event.workflowTaskFailedEventAttributes?.failure?.message?.includes(bug))
+  yield* Effect.forEach(
+    pairs,
+    ({ id }) => Effect.retry(Effect.filterOrFail(runsOf(id), (runs) => runs.some(hasMetBug)), Schedule.spaced(300))
+  ).pipe(
+    Effect.provide(client),
+    Effect.timeout(patience)
+  )
+  const mended = bundle.code.replaceAll(bug, "the bug is gone!")
+  yield* cluster.deploy(mended)
+  yield* Deferred.succeed(deployed, undefined)
   yield* Fiber.joinAll(running)
 
   const ledger = cluster.ledger().split("\n").map((line) => line.split("\t"))
   const entriesOf = (id: string) => ledger.flatMap(([owner, entry]) => owner === id ? [entry!] : [])
   const runs = (yield* Effect.provide(Effect.forEach(jobs, ({ id }) => withChildren(id), { concurrency: 4 }), client))
     .flat()
-  const replay = yield* ZWorkflowReplayer.replayWorkflowExecutions(bundle, runs.map(({ events }) => ({ events })))
+  const replay = yield* ZWorkflowReplayer.replayWorkflowExecutions(
+    { code: mended },
+    runs.map(({ events }) => ({ events }))
+  )
   problems.push(
     ...outcomes.flatMap((outcome) =>
-      problemsOf(outcome, entriesOf(outcome.job.id)).map((problem) => `${outcome.job.id}: ${problem}`)
+      problemsOf(outcome, entriesOf(outcome.job.id), runs.filter((run) => run.workflowId === outcome.job.id).length)
+        .map((problem) => `${outcome.job.id}: ${problem}`)
     ),
     ...runs.flatMap(workerFailures),
     ...replay.allErrors.map((error) => error.message),
@@ -103,6 +125,8 @@ export const runChaos = Effect.fnUntraced(function*(size: Size, patience: Durati
     signalsAcknowledged: sent.filter(({ acknowledged, kind }) => acknowledged && kind === "signal").length,
     updatesAcknowledged: sent.filter(({ acknowledged, kind }) => acknowledged && kind === "update").length,
     messagesUnacknowledged: sent.filter(({ acknowledged }) => !acknowledged).length,
+    cancelled: events.filter((event) => event.workflowExecutionCanceledEventAttributes).length,
+    mendedByTheDeploy: pairs.length,
     rollOvers: events.filter((event) => event.workflowExecutionContinuedAsNewEventAttributes).length,
     workflowTasksTimedOut: events.filter((event) => event.workflowTaskTimedOutEventAttributes).length,
     activitiesRetried: events.filter((event) => (event.activityTaskStartedEventAttributes?.attempt ?? 0) > 1).length,

@@ -69,6 +69,12 @@ export const startCluster = Effect.fnUntraced(function*(code: string, workerCoun
     ledger: () => readFileSync(ledger, "utf8"),
     replaceWorker: (index: number, cache: number) =>
       Effect.map(workers[index]!.kill, () => void (workers[index] = startWorker(cache))),
+    /** Replaces every worker with one that has other code. */
+    deploy: (code: string) =>
+      Effect.map(Effect.forEach(workers, (worker) => worker.kill), () => {
+        writeFileSync(bundle, code)
+        for (const index of workers.keys()) workers[index] = startWorker(100)
+      }),
     restartServer: Effect.gen(function*() {
       yield* Scope.close(server, Exit.void)
       server = yield* startServer

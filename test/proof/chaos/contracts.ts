@@ -39,6 +39,15 @@ export const Account = workflowInterface("Account", {
   applied: streamMethod({ success: Schema.String })
 })
 
+/** Rolls over inside a saga every few rounds, until it is cancelled. Its input is the number of its run. */
+export const Lease = workflowInterface("Lease", { run: workflowMethod({ input: Schema.Number }) })
+
+/** Two sagas side by side. One has a bug, until the deploy that ends the plan. */
+export const Pair = workflowInterface("Pair", { run: workflowMethod({ success: Schema.String }) })
+
+/** That deploy replaces this text in the bundle. */
+export const bug = "the bug is there"
+
 export const Parent = workflowInterface("Parent", {
   run: workflowMethod({ input: Schema.Array(Schema.Number), success: Schema.Array(Schema.Number) })
 })

@@ -1,6 +1,6 @@
 import { Effect, Fiber, Schedule, Stream } from "effect"
 import { ZWorkflowClient, ZWorkflowStub } from "ztemporal"
-import { Account, Parent, Saga, Sum, taskQueue } from "./contracts.ts"
+import { Account, Lease, Pair, Parent, Saga, Sum, taskQueue } from "./contracts.ts"
 import type { Job } from "./plan.ts"
 
 /** A message that was sent once. If its call failed it is not acknowledged, and may or may not have arrived. */
@@ -27,8 +27,11 @@ export const untilAnswered = <A, E extends { readonly _tag: string }, R>(call: E
 const start = (call: Parameters<typeof ZWorkflowStub.start>[0]) =>
   Effect.catchTag(untilAnswered(ZWorkflowStub.start(call)), "WorkflowAlreadyStartedError", () => Effect.void)
 
-/** Runs one workflow to its end, as its client. */
-export const runJob = Effect.fnUntraced(function*(job: Job): Effect.fn.Return<Outcome, unknown, ZWorkflowClient> {
+/** Runs one workflow to its end, as its client. `stalls` is for a job that will not end before the deploy. */
+export const runJob = Effect.fnUntraced(function*(
+  job: Job,
+  stalls: Effect.Effect<unknown>
+): Effect.fn.Return<Outcome, unknown, ZWorkflowClient> {
   const client = yield* ZWorkflowClient
   const options = {
     workflowId: job.id,
@@ -43,6 +46,22 @@ export const runJob = Effect.fnUntraced(function*(job: Job): Effect.fn.Return<Ou
       onFailure: (error) => ({ job, result: "step" in error ? `declined at ${error.step}` : String(error), sent })
     })
 
+  if (job.kind === "lease") {
+    const lease = client.newWorkflowStub(Lease, options)
+    yield* Effect.andThen(start(lease.run(1)), Effect.sleep(job.cancelAfter))
+    yield* Effect.catchTag(untilAnswered(ZWorkflowStub.cancel(lease)), "WorkflowNotFoundError", () => Effect.void)
+    const reason = Effect.catchTag(
+      ZWorkflowStub.result(lease),
+      "WorkflowFailedError",
+      (end) => Effect.succeed(end.reason)
+    )
+    return yield* outcomeOf(reason)
+  }
+  if (job.kind === "pair") {
+    const pair = client.newWorkflowStub(Pair, options)
+    yield* Effect.andThen(start(pair.run()), stalls)
+    return yield* outcomeOf(ZWorkflowStub.result(pair))
+  }
   if (job.kind !== "account") {
     const saga = client.newWorkflowStub(Saga, options)
     const parent = client.newWorkflowStub(Parent, options)

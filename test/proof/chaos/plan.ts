@@ -16,6 +16,8 @@ export type Job =
     | { readonly kind: "account"; readonly messages: number }
     | { readonly kind: "parent"; readonly numbers: ReadonlyArray<number> }
     | { readonly kind: "sum"; readonly limit: number }
+    | { readonly kind: "lease"; readonly cancelAfter: number }
+    | { readonly kind: "pair" }
   )
 
 export type Fault =
@@ -28,9 +30,11 @@ export type Fault =
 const jobAt = Effect.fnUntraced(function*(index: number): Effect.fn.Return<Job> {
   const id = `job-${index}`
   const n = yield* Random.nextIntBetween(0, sagaSteps)
-  if (index % 4 === 0) return { id, kind: "saga", declinedAt: n }
-  if (index % 4 === 1) return { id, kind: "account", messages: 3 + n }
-  if (index % 4 === 2) return { id, kind: "parent", numbers: [n, index, n + index] }
+  if (index % 6 === 4) return { id, kind: "lease", cancelAfter: yield* Random.nextIntBetween(500, 4000) }
+  if (index % 6 === 5) return { id, kind: "pair" }
+  if (index % 6 === 0) return { id, kind: "saga", declinedAt: n }
+  if (index % 6 === 1) return { id, kind: "account", messages: 3 + n }
+  if (index % 6 === 2) return { id, kind: "parent", numbers: [n, index, n + index] }
   return { id, kind: "sum", limit: 30 + 5 * n }
 })
 

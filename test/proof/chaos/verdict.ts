@@ -21,10 +21,11 @@ const messageProblems = (applied: unknown, sent: ReadonlyArray<Sent>) => {
     : differs("the order of signals", applied.filter((message) => signals.includes(message)), signals)
 }
 
-/** What is wrong with a workflow's outcome, given the entries that its activities wrote. */
+/** What is wrong with a workflow's outcome, given the entries that its activities wrote, and its number of runs. */
 export const problemsOf = (
   { job, result, sent, streamed = result }: Outcome,
-  entries: ReadonlyArray<string>
+  entries: ReadonlyArray<string>,
+  runs = 1
 ): Array<string> => {
   switch (job.kind) {
     case "account":
@@ -33,6 +34,20 @@ export const problemsOf = (
       return differs("the result", result, job.numbers.map((n) => n * n))
     case "sum":
       return differs("the result", result, job.limit * (job.limit - 1) / 2)
+    case "pair":
+      return [
+        ...differs("the result", result, "done"),
+        ...differs("the ledger", [...new Set(entries)].toSorted(), ["do buggy", "do healthy"])
+      ]
+    case "lease": {
+      // Only the last run's saga is undone. If the cancellation came with its start, that run has taken no step.
+      const last = Math.max(0, ...entries.map((entry) => Number(entry.split(" ")[1])))
+      const undone = [...new Set(entries)].filter((entry) => entry.startsWith("undo"))
+      return [
+        ...differs("the result", result, "Cancelled"),
+        ...differs("the ledger", undone, last >= runs ? [`undo ${runs}`] : [])
+      ]
+    }
     case "saga": {
       const declined = job.declinedAt < sagaSteps
       const steps = [...Array(job.declinedAt).keys()]

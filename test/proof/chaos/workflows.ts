@@ -1,6 +1,6 @@
 import { Effect, Queue, Random } from "effect"
 import { ZSaga, ZWorkflow } from "ztemporal"
-import { Account, Parent, Saga, sagaSteps, Square, Sum, World } from "./contracts.ts"
+import { Account, bug, Lease, Pair, Parent, Saga, sagaSteps, Square, Sum, World } from "./contracts.ts"
 
 const world = ZWorkflow.newActivityStub(World, {
   startToCloseTimeout: "2 minutes",
@@ -46,6 +46,26 @@ export const AccountImpl = ZWorkflow.implement(Account, (input) =>
       apply
     })
   }))
+
+const step = (name: string) => ZSaga.make(world.write(`do ${name}`), world.write(`undo ${name}`))
+
+export const LeaseImpl = ZWorkflow.implement(Lease, {
+  run: (run) => {
+    const next = () => ZWorkflow.newContinueAsNewStub(Lease).run(run + 1)
+    const round = Effect.andThen(Effect.sleep(200), ZWorkflow.rollOver({ maxHistoryLength: 15, next }).ifDue)
+    return ZSaga.run(Effect.andThen(step(`${run}`), Effect.forever(round))).pipe(
+      Effect.ensuring(Effect.orDie(see("released")))
+    )
+  }
+})
+
+export const PairImpl = ZWorkflow.implement(Pair, {
+  run: () => {
+    const buggy = Effect.suspend(() => bug.endsWith("there") ? Effect.die(new TypeError(bug)) : see("mended"))
+    const sagas = [Effect.andThen(step("healthy"), Effect.sleep(500)), Effect.andThen(step("buggy"), buggy)]
+    return Effect.as(Effect.forEach(sagas, ZSaga.run(), { concurrency: 2 }), "done")
+  }
+})
 
 export const ParentImpl = ZWorkflow.implement(Parent, {
   run: (numbers) =>
