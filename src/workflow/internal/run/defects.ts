@@ -2,6 +2,7 @@ import { TemporalFailure } from "@temporalio/common"
 import * as Cause from "effect/Cause"
 import type * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
+import { fateOf } from "../forks.ts"
 import { type AnyFiber, type EndWatcher, Fibers, fibersIn, type LiveFiber } from "./fibers.ts"
 import { defectKeptAside, isChild, isInterrupted, isJoin, mayCatch, type Wait, whenLookedAt } from "./unwinding.ts"
 
@@ -13,15 +14,15 @@ export interface Verdicts {
   failsRun(defect: unknown): boolean
   /** Fails the task. */
   fail(cause: Cause.Cause<unknown>): void
-  /** Tells of a defect that its fiber's parent may yet ask for. */
+  /** Tells of a defect that the code may yet ask for. */
   report(cause: Cause.Cause<unknown>): void
 }
 
 /** A defect in a forked fiber that nobody has asked for yet. */
 interface Stray {
   readonly cause: Cause.Cause<unknown>
-  /** The fiber whose end is the last chance to ask, if there is one. */
-  readonly owner: AnyFiber | undefined
+  readonly forker: AnyFiber | undefined
+  readonly isChild: boolean
   isReported: boolean
 }
 
@@ -67,15 +68,15 @@ export class Defects implements EndWatcher {
     this.fibers.whenIdle(() => this.judge(false))
   }
 
-  /** Fails the task for a defect that nobody has asked for. Until the run's `last` moment, a parent still may. */
+  /** Fails the task for a defect that nobody has asked for. Until the run's `last` moment, the code may yet. */
   judge(last: boolean): void {
     for (const [fiber, stray] of this.strays ?? []) {
       const isUnwinding = this.fibers.live.has(fiber)
       const end = isUnwinding ? this.destination(fiber) : fiber
       if (!last && end !== "run") {
         // Effect's own modules fork too, and hand a failure to the fiber that forked once finalizers have run.
-        if (end === "caught" || isUnwinding && this.isUnderCatch(fiber)) continue
-        if (stray.owner !== undefined && this.fibers.live.has(stray.owner)) {
+        if (end === "caught" || isUnwinding && fateOf(fiber) === undefined && this.isUnderCatch(stray.forker)) continue
+        if (this.mayBeAskedFor(fiber, stray)) {
           if (!stray.isReported) this.verdicts.report(stray.cause)
           stray.isReported = true
           continue
@@ -86,10 +87,21 @@ export class Defects implements EndWatcher {
     }
   }
 
+  private mayBeAskedFor(fiber: AnyFiber, { forker, isChild }: Stray): boolean {
+    const fate = fateOf(fiber)
+    // Where the bundler could not tell, a child is taken to be kept for as long as its parent lives.
+    if (fate === undefined) return isChild && this.fibers.live.has(forker!)
+    return fate === "kept" || fate === "joined" && this.isUnderCatch(forker)
+  }
+
   private suspect(fiber: AnyFiber, cause: Cause.Cause<unknown>): void {
-    const owner = isChild(fiber) ? this.fibers.live.get(fiber)!.parent : undefined
     this.strays ??= new Map()
-    this.strays.set(fiber, { cause, owner, isReported: false })
+    this.strays.set(fiber, {
+      cause,
+      forker: this.fibers.live.get(fiber)!.parent,
+      isChild: isChild(fiber),
+      isReported: false
+    })
     this.fibers.whenIdle(() => this.judge(false))
   }
 
@@ -114,9 +126,10 @@ export class Defects implements EndWatcher {
     )
   }
 
-  private isUnderCatch(fiber: AnyFiber): boolean {
-    const parent = this.fibers.live.get(fiber)?.parent
-    return parent !== undefined && this.fibers.live.has(parent) && (mayCatch(parent) || this.isUnderCatch(parent))
+  /** Whether a fiber, or one of those that it comes from, may catch a defect now. */
+  private isUnderCatch(fiber: AnyFiber | undefined): boolean {
+    const state = fiber && this.fibers.live.get(fiber)
+    return state !== undefined && (mayCatch(fiber!) || this.isUnderCatch(state.parent))
   }
 }
 

@@ -1,3 +1,5 @@
+import type { Fate } from "../forks.ts"
+
 /** When a top-level declaration of the user's is evaluated. */
 export type Timing =
   /** Once for all runs, and then frozen. */
@@ -39,6 +41,8 @@ export interface Tools {
   constant<A>(value: A): A
   /** A global that the sandbox lacks, unless a polyfill has added it. */
   global(name: string): unknown
+  /** Gives a fiber that has just been forked, and notes what becomes of it. */
+  forked<A>(fiber: A, fate: Fate): A
 }
 
 /** The user's code, as the bundler has rewritten it. */

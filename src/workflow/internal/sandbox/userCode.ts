@@ -1,3 +1,4 @@
+import { forked } from "../forks.ts"
 import { type Exports, type Factory, replacements, type Step } from "./plan.ts"
 
 /** Stands between the loader and each step, to measure it. */
@@ -47,7 +48,11 @@ export const loadUserCode = (
   require: (specifier: string) => Exports
 ): UserCode => {
   let constants: Array<unknown> | undefined
-  const { enter, exports, units } = factory(require, { global, constant: (value) => (constants?.push(value), value) })
+  const { enter, exports, units } = factory(require, {
+    forked,
+    global,
+    constant: (value) => (constants?.push(value), value)
+  })
   const evaluate = ({ at, unit }: Step): void => {
     try {
       units[unit]!.call(undefined)

@@ -1,0 +1,54 @@
+import type { AnyNode } from "acorn"
+import type { Fate } from "../../../../workflow/internal/forks.ts"
+import type { Program } from "./program.ts"
+import type { Variable } from "./scopes.ts"
+import { keyOf, walk } from "./syntax.ts"
+
+/**
+ * Finds each `yield*` of a fork, and what becomes of its fiber. That tells a run whether a defect in the fiber can yet
+ * be caught. A name counts only if it is imported from Effect.
+ */
+export const findForks = ({ imports, units, variables }: Program): ReadonlyMap<AnyNode, Fate> => {
+  /** Such as "effect/Fiber/join", however it was imported. */
+  const pathOf = (node: AnyNode): string => {
+    if (node.type === "MemberExpression") return `${pathOf(node.object)}/${keyOf(node)}`
+    const source = imports.get(variables.get(node)!)
+    return source === undefined ? "" : [source.specifier, source.name ?? []].flat().join("/")
+  }
+  const isFork = (node: AnyNode | null | undefined): boolean => {
+    if (node?.type !== "CallExpression") {
+      return !!node && /^effect\/Effect\/fork(Child|Scoped|Detach|In)$/.test(pathOf(node))
+    }
+    return pathOf(node.callee).endsWith("/pipe") ? isFork(node.arguments.at(-1)) : isFork(node.callee)
+  }
+
+  const fates = new Map<AnyNode, Fate>()
+  const named = new Map<Variable, readonly [fork: AnyNode, home: AnyNode | undefined]>()
+  /** The identifiers that declare a fiber or join it, each with the function that it is in. */
+  const harmless = new Map<AnyNode, AnyNode | undefined>()
+  const read = (root: AnyNode, home: AnyNode | undefined): void =>
+    walk(root, (node, parent) => {
+      if (node !== root && "params" in node) return read(node, node), false
+      if (node.type !== "YieldExpression" || node.argument?.type !== "CallExpression") return true
+      const { arguments: [first], callee } = node.argument
+      if (first && /^effect\/Fiber\/(join|interrupt)(All)?$/.test(pathOf(callee))) {
+        for (const fiber of first.type === "ArrayExpression" ? first.elements : [first]) {
+          if (fiber) harmless.set(fiber, home)
+        }
+      } else if (isFork(node.argument)) {
+        const id = parent?.type === "VariableDeclarator" && parent.id.type === "Identifier" ? parent.id : undefined
+        fates.set(node, id !== undefined || parent?.type === "ExpressionStatement" ? "dropped" : "kept")
+        if (id !== undefined) named.set(variables.get(id)!, [node, home])
+        if (id !== undefined) harmless.set(id, undefined)
+      }
+      return true
+    })
+  for (const { nodes } of units) for (const node of nodes) read(node, "params" in node ? node : undefined)
+
+  for (const [use, variable] of variables) {
+    const [fork, home] = named.get(variable) ?? []
+    if (fork === undefined || fates.get(fork) === "kept" || (harmless.has(use) && !harmless.get(use))) continue
+    fates.set(fork, harmless.get(use) === home ? "joined" : "kept")
+  }
+  return fates
+}
