@@ -16,6 +16,7 @@ const appOn = (environment: Layer.Layer<TestServices, unknown>) => {
   const activities = {
     echo: Effect.succeed,
     text: (n: number) => Effect.succeed("x".repeat(n)),
+    nap: () => Effect.sleep("1500 millis"),
     hang: () => Effect.never
   }
   const runtime = ManagedRuntime.make(
@@ -92,6 +93,7 @@ describe.each(Object.entries({
     ["knownAttribute", "went on"],
     ["timeoutAtOnce", "went on"],
     ["cancelledBeforeSent", [null, null, "went on", 8]],
+    ["timerBesideLocalActivity", "the activity"],
     ["signalToSelf", "ExternalWorkflowError NotFound"],
     ["closedChild", ["ExternalWorkflowError NotFound", "no failure"]],
     ["childNotWaitedFor", "ChildWorkflowError Cancelled"],

@@ -11,6 +11,7 @@ import {
 export const Work = activityInterface("Work", {
   echo: activityMethod({ input: Schema.String, success: Schema.String }),
   text: activityMethod({ input: Schema.Int, success: Schema.String }),
+  nap: activityMethod(),
   hang: activityMethod()
 })
 

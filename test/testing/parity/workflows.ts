@@ -87,6 +87,8 @@ const casesFor = (id: string, given: string, woken: Effect.Effect<unknown>) => {
         later,
         historyLength
       ]),
+    timerBesideLocalActivity: () =>
+      Effect.raceFirst(Effect.as(local.nap(), "the activity"), Effect.as(Effect.sleep(1), "the timer")),
     signalToSelf: () => reason(ZWorkflow.newExternalWorkflowStub(Case, id).wake()),
     closedChild: () =>
       Effect.gen(function*() {

@@ -53,6 +53,10 @@ export class Commands {
     })
   }
 
+  awaitsLocalActivity(): boolean {
+    return [...this.activities.values()].some((task) => task.isLocal && !this.givenUp.has(task))
+  }
+
   /** When the run's next timer fires. */
   nextTimer(): number {
     return Math.min(...Array.from(this.timers.values(), ({ at }) => at))

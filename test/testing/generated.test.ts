@@ -1,0 +1,63 @@
+// The generated workflows of `test/workflow/run`, on a server and in memory.
+import { Effect, Exit, Layer, Logger } from "effect"
+import { expect, it, vi } from "vitest"
+import { ZWorker, ZWorkerFactory } from "ztemporal"
+import { ZTestWorkflowEnvironment as Environment } from "ztemporal/testing"
+import { live } from "../../src/testing/internal/environment.ts"
+import { testApp } from "../support/app.ts"
+import { unique } from "../support/server.ts"
+import * as Workflows from "../workflow/run/fixtures/entity.ts"
+import { JournalLive, planFor, play, type Played, problemsOf } from "../workflow/run/generate.ts"
+
+const withEntity = (worker: ZWorker.ZWorker) =>
+  worker.pipe(
+    ZWorker.addWorkflows(new URL("../workflow/run/fixtures/entity.ts", import.meta.url)),
+    ZWorker.addActivityImplementationLayer(JournalLive)
+  )
+const server = testApp(withEntity)
+vi.setConfig({ maxConcurrency: 8 })
+
+/** A plan waits for its own gates, during which a server's clock runs. */
+const runClock = Effect.forever(Effect.andThen(Environment.sleep("50 millis"), live(Effect.sleep("5 millis"))))
+
+const inMemory = (seed: number, options = {}) =>
+  Effect.raceFirst(play(planFor(seed), unique("memory"), "entity"), runClock).pipe(
+    Effect.provide(
+      ZWorker.toLayer(withEntity(ZWorkerFactory.newWorker("entity"))).pipe(
+        Layer.provideMerge(Environment.layerInMemory(options)),
+        Layer.provideMerge(Logger.layer([]))
+      )
+    ),
+    Effect.runPromise
+  )
+
+/** What does not depend on how long a server's timers and activities happen to take. */
+const outcomeOf = (played: Played) => {
+  const { answers, applied, ending, isCancelled, program } = played
+  // Whether one of these is in time is a race with the run's end.
+  const certain = answers.filter(({ message }) => !/poll|others/i.test(message.kind))
+  const racing = answers.filter((answer) => !certain.includes(answer)).map(({ message }) => message.id)
+  return {
+    ending,
+    problems: problemsOf(played),
+    ...!isCancelled && program.loop !== "selfRun" && {
+      applied: applied.filter((id) => !racing.includes(id)).sort(),
+      answered: certain.map(({ exit }) => Exit.isSuccess(exit))
+    }
+  }
+}
+
+// For more: SEEDS=100-400
+const [first, last] = (process.env.SEEDS ?? "1-24").split("-").map(Number) as [number, number]
+
+it.concurrent.each(Array.from({ length: last - first + 1 }, (_, index) => first + index))(
+  "a generated workflow ends alike on a server and in memory, with seed %i",
+  async (seed) => {
+    const real = await server.run(function*() {
+      return yield* play(planFor(seed), unique("server"), server.taskQueue)
+    })
+    const [bundled, imported] = [await inMemory(seed), await inMemory(seed, { workflows: [Workflows] })]
+    expect(outcomeOf(bundled), JSON.stringify(planFor(seed))).toEqual({ ...outcomeOf(real), problems: [] })
+    expect(outcomeOf(imported), JSON.stringify(planFor(seed))).toEqual(outcomeOf(bundled))
+  }
+)
