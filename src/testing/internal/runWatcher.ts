@@ -5,8 +5,9 @@ import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
 import { messageChain } from "../../contract/internal/failures.ts"
 import { isPolled, withMethods } from "../../layers/internal/connection/index.ts"
+import { callStackOf } from "./callStack.ts"
 import { type Defects, terminationReason } from "./defects.ts"
-import type { FollowHistory } from "./followHistory.ts"
+import { closes, type FollowHistory } from "./followHistory.ts"
 import { attributesOf, idOf, typeOf } from "./historyJson.ts"
 import { PendingWork } from "./pendingWork.ts"
 import { isUnregistered, type Stalls, type Standstill, type StuckActivity, type StuckRun } from "./stalls.ts"
@@ -101,12 +102,18 @@ export class RunWatcher {
     })
   }
 
-  /** The events of every run that has been watched, one to a line. */
+  /** The events of every run that has been watched, one to a line, and what an open one waits for. */
   async diagnostics(): Promise<string> {
     const lines: Array<string> = []
     for (const { runId, workflowId } of this.runs.values()) {
       const { events } = await this.client.workflow.getHandle(workflowId, runId).fetchHistory()
       lines.push(`${workflowId} (run ${runId})`, ...(events ?? []).map((event) => `  ${idOf(event)} ${typeOf(event)}`))
+      // Neither a run whose task fails nor one with no worker would answer.
+      const lastTask = events?.map(typeOf).findLast((type) => /^WorkflowTask(Failed|Completed)/.test(type))
+      const taskQueue = events?.[0]?.workflowExecutionStartedEventAttributes?.taskQueue?.name ?? ""
+      if (closes(events?.at(-1)) || lastTask === "WorkflowTaskFailed") continue
+      if (!await isPolled(this.stubs, taskQueue, "workflows")) continue
+      lines.push(...await callStackOf(this.client, { workflowId, runId }))
     }
     return lines.join("\n")
   }

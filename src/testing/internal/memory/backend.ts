@@ -9,6 +9,7 @@ import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
 import type { EmbeddedServerOptions } from "../../../layers/internal/embeddedServer/index.ts"
 import { codecPlugins, payloadSettings } from "../../../layers/internal/payloads/index.ts"
 import type { RunPlan } from "../../../layers/internal/worker/index.ts"
+import { callStackOf } from "../callStack.ts"
 import type { Defects } from "../defects.ts"
 import { type Backend, isTestClock } from "../environment.ts"
 import { Stalls } from "../stalls.ts"
@@ -141,12 +142,16 @@ export const startInMemory = Effect.fnUntraced(function*(
     const worker = workflows === undefined ? yield* bundledWorker(plan, surroundings) : undefined
     if (worker !== undefined) yield* poll(world.workflowQueues, plan.taskQueue, worker)
   })
-  const diagnostics = (): string =>
-    [...server.runs.values()].flatMap((run) => [
+  const diagnose = async (run: Run): Promise<Array<string>> => {
+    const answers = !run.ending && world.workflowQueues.workerFor(run.start.taskQueue) !== undefined
+    const stack = answers ? await callStackOf(client ??= new Client({ connection, dataConverter }), run.execution) : []
+    return [
       `${run.start.workflowId} (run ${run.execution.runId})`,
       `  ${run.ending?.status ?? (tasksOf(run).begun ? "RUNNING" : "NOT_BEGUN")}`,
-      ...run.ending ? [] : tasksOf(run).commands.describe().map((wait) => `  waits for ${wait}`)
-    ]).join("\n")
+      ...run.ending ? [] : tasksOf(run).commands.describe().map((wait) => `  waits for ${wait}`),
+      ...stack
+    ]
+  }
   const message = "The in-memory environment has no connection for the SDK's workers. Test this on a server"
   return {
     stubs: {
@@ -166,6 +171,8 @@ export const startInMemory = Effect.fnUntraced(function*(
     runPlan,
     sleep: timeline.clock.adjust,
     currentTimeMillis: inner.currentTimeMillis,
-    diagnostics: Effect.sync(diagnostics)
+    diagnostics: Effect.promise(async () =>
+      (await Promise.all(Array.from(server.runs.values(), diagnose))).flat().join("\n")
+    )
   }
 })

@@ -7,7 +7,16 @@ import { RunScheduler } from "../scheduler.ts"
 export type AnyFiber = Fiber.Fiber<unknown, unknown>
 
 /** What a fiber is blocked on while it waits for a timer, an activity or another call that Temporal will answer. */
-export const forCall: object = {}
+export class PendingCall {
+  /** For the stack query, such as "activity charge". A function puts off the work of making the text. */
+  readonly name: string | (() => string)
+  constructor(name: string | (() => string)) {
+    this.name = name
+  }
+}
+
+/** The same, for a wait of the library's own. */
+export const forCall: PendingCall = new PendingCall("its turn")
 
 /** What a fiber is blocked on while it waits for the run's handlers. */
 export const forHandlers: object = {}
@@ -102,7 +111,7 @@ export class Fibers extends RunScheduler {
     const isReady = ({ blockedOn, isBlocked }: LiveFiber): boolean =>
       !isBlocked || blockedOn instanceof Condition && blockedOn.holds()
     if (waits.some(isReady)) return "ready"
-    return waits.every(({ blockedOn }) => blockedOn === forCall) ? "working" : "parked"
+    return waits.every(({ blockedOn }) => blockedOn instanceof PendingCall) ? "working" : "parked"
   }
 
   /** Calls back, within this activation, once every fiber has got as far as it can. It issues no command. */

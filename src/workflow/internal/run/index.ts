@@ -3,7 +3,7 @@
 export { Change } from "./changes.ts"
 export { watchStep } from "./defects.ts"
 export { Drain } from "./drain.ts"
-export { type AnyFiber, Condition, Fibers, forCall } from "./fibers.ts"
+export { type AnyFiber, Condition, Fibers, forCall, PendingCall } from "./fibers.ts"
 export type { Host, Message } from "./host.ts"
 export { Instance, withInstance } from "./instance.ts"
 export { CurrentUpdateId, type Done } from "./messages.ts"

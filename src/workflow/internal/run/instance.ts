@@ -16,6 +16,7 @@ import { consentOf } from "../calls.ts"
 import type { Definition } from "../definition.ts"
 import { type Outcome, outcomeOf, thrownFor } from "../outcome.ts"
 import { type Runtime, withRuntime } from "../runtime.ts"
+import { renderFibers } from "./callStack.ts"
 import { Change } from "./changes.ts"
 import { close, type ClosingRun, type Ending } from "./closing.ts"
 import { Defects, type Verdicts } from "./defects.ts"
@@ -82,6 +83,11 @@ export class Instance implements ClosingRun, Verdicts {
     const { state } = this
     if (this.host.isCancelRequested) return false
     return state._tag === "RollingOver" || state._tag === "Unwinding" || state._tag === "Closed"
+  }
+
+  /** What each fiber waits for, and where. */
+  get callStack(): string {
+    return renderFibers(this.host.fibers.live, { root: this.root, closer: this.closer, messages: this.messages })
   }
 
   /** Runs the set-up, then the messages that are waiting, then the workflow method. */

@@ -16,7 +16,9 @@ interface Activator {
   readonly knownPresentPatches: ReadonlySet<string>
   readonly bufferedSignals: ReadonlyArray<{ readonly signalName?: string | null }>
   readonly completions: { readonly childWorkflowComplete: ReadonlyMap<number, unknown> }
+  readonly queryHandlers: ReadonlyMap<string, { handler: () => unknown }>
   payloadConverter: PayloadConverter
+  recordWorkflowTaskError(error: Error): void
   errorToFailure(error: unknown): object
   failureToError(failure: object): Error
   isConfiguredFailureException(error: unknown): boolean

@@ -54,7 +54,8 @@ const assumptions: Readonly<Record<string, () => boolean>> = {
     return [blockedConditions, moduleCache].every((map) => map instanceof Map) &&
       [interceptors.inbound, interceptors.outbound, interceptors.internals, run.sinkCalls, run.randomnessSeed]
         .every(Array.isArray) &&
-      typeof nextSeqs.condition === "number" && typeof bindCurrentRandom === "function" && "payloadConverter" in run
+      typeof nextSeqs.condition === "number" && typeof bindCurrentRandom === "function" && "payloadConverter" in run &&
+      run.queryHandlers.has("__stack_trace") && "recordWorkflowTaskError" in activator()
   }
 }
 

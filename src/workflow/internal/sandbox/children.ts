@@ -10,8 +10,8 @@ export interface Parent {
   isLeaving(): boolean
   /** A cancellation scope for one call. */
   scope(): Sdk.CancellationScope
-  /** Waits for a promise. `stop` says what an interruption does. */
-  await<A>(promise: Promise<A>, stop: () => Stopping): Effect.Effect<A, TemporalFailure>
+  /** Waits for a promise. `stop` says what an interruption does, and `name` what the wait is for. */
+  await<A>(promise: Promise<A>, stop: () => Stopping, name: string): Effect.Effect<A, TemporalFailure>
 }
 
 /** How an interrupted call ends: it waits for `ended`, having done `cancel`. */
@@ -47,7 +47,11 @@ export const startChild = (
   /** Waits, and tells `stop` whether an interruption is only the end of the run, which the close policy is for. */
   const awaiting = <A>(promise: Promise<A>, stop: (isLeft: boolean) => Stopping): Effect.Effect<A, TemporalFailure> => {
     const mayLeave = parentClosePolicy !== undefined && !parent.isLeaving()
-    return parent.await(promise, () => stop(mayLeave && parent.isLeaving() && Sdk.patched(Change.closePolicy)))
+    return parent.await(
+      promise,
+      () => stop(mayLeave && parent.isLeaving() && Sdk.patched(Change.closePolicy)),
+      `child ${workflowId}`
+    )
   }
 
   const started = awaiting(starting, (isLeft) => {

@@ -10,8 +10,7 @@ export const implementAdvice =
 const refuseEffect = (result: unknown): void => {
   const { unsafe, workflowType } = workflowInfo()
   if (!Effect.isEffect(result) || result instanceof Error || unsafe.isReplaying) return
-  const run = activator() as unknown as { recordWorkflowTaskError(error: Error): void }
-  run.recordWorkflowTaskError(
+  activator().recordWorkflowTaskError(
     new TypeError(`The function "${workflowType}" returned an Effect, which nothing would run. ${implementAdvice}`)
   )
 }

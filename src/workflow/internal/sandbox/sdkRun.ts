@@ -25,6 +25,7 @@ import { noteMisfit, recordingDrops, vet } from "./recordedInput.ts"
 import { outbound, SdkRuntime } from "./sdkRuntime.ts"
 import { sharedServices, tracingServices } from "./services.ts"
 import type { Settings } from "./settings.ts"
+import { answerStackQuery } from "./stackQuery.ts"
 import { HandlerSpan } from "./tracing.ts"
 import { untraced } from "./untraced.ts"
 
@@ -202,6 +203,7 @@ class SdkRun implements Host {
     const headers = this.incoming
     this.handover = new Handover(headers)
     const instance = this.instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
+    answerStackQuery(instance)
     const { cancelRequested } = Sdk.CancellationScope.current()
     void untraced(() => cancelRequested.catch(() => this.fibers.enter(() => instance.on({ _tag: "Cancelled" }))))
     const received = this.handover.take()

@@ -7,7 +7,7 @@ import { tooLarge } from "../../../contract/internal/failures.ts"
 import { spanIn } from "../../../contract/internal/headers.ts"
 import { defaultPayloadLimit, payloadSize } from "../../../contract/internal/payloadSize.ts"
 import { toTraceparent } from "../../../contract/internal/trace.ts"
-import { Condition, type Fibers, forCall } from "../run/index.ts"
+import { Condition, type Fibers, PendingCall } from "../run/index.ts"
 import type {
   OperationOptions,
   Outgoing,
@@ -77,7 +77,10 @@ const failureSize = (error: unknown): number =>
       failureSize(error.cause)
     : 0
 
-const forTemporal = { blockedOn: forCall }
+type WaitName = PendingCall["name"]
+
+const timerName = (until: number, summary: string | undefined): WaitName => () =>
+  `a timer until ${new Date(until).toISOString()}${summary === undefined ? "" : ` (${summary})`}`
 
 const inTurn = <A, E>(room: () => Effect.Effect<void> | undefined, send: Effect.Effect<A, E>): Effect.Effect<A, E> =>
   Effect.suspend(() => {
@@ -121,14 +124,18 @@ export class SdkRuntime implements Runtime, Parent {
   activity(request: Outgoing<Sdk.ActivityOptions>): Effect.Effect<unknown, TemporalFailure> {
     return this.admit(
       request,
-      this.fromPromise(() => Sdk.scheduleActivity(request.name, tagged(request), request.options))
+      this.fromPromise(
+        () => Sdk.scheduleActivity(request.name, tagged(request), request.options),
+        `activity ${request.name}`
+      )
     )
   }
 
   localActivity(request: Outgoing<Sdk.LocalActivityOptions>): Effect.Effect<unknown, TemporalFailure> {
     const { args, name, options } = request
-    const call = this.fromPromise(() =>
-      Sdk.proxyLocalActivities(options)[name]!.executeWithOptions({}, tagged(request))
+    const call = this.fromPromise(
+      () => Sdk.proxyLocalActivities(options)[name]!.executeWithOptions({}, tagged(request)),
+      `local activity ${name}`
     )
     const counted = Effect.onExit(call, (exit) => {
       this.budget.spend(exit._tag === "Success" ? payloadSize([exit.value]) : failureSize(Cause.squash(exit.cause)))
@@ -157,13 +164,14 @@ export class SdkRuntime implements Runtime, Parent {
     // The SDK's type for an operation has brands that no value carries.
     const operations = { call: { name } as never }
     const client = Sdk.createNexusServiceClient({ endpoint, service: { name: service, operations } })
+    const wait = `Nexus operation ${service}.${name}`
     const start = Effect.suspend(() => {
       const scope = this.scope()
       const starting = scope.run(() => client.startOperation(operations.call, input as never, options))
       const stop = (): Stopping => cancelling(scope, starting.then((handle) => handle.result()))
-      return Effect.map(this.await(starting, stop), (handle): StartedOperation => ({
+      return Effect.map(this.await(starting, stop, wait), (handle): StartedOperation => ({
         token: handle.token || undefined,
-        result: Effect.suspend(() => this.cancellable(handle.result(), scope)),
+        result: Effect.suspend(() => this.cancellable(handle.result(), scope, wait)),
         cancel: Effect.sync(() => scope.cancel())
       }))
     })
@@ -171,21 +179,31 @@ export class SdkRuntime implements Runtime, Parent {
   }
 
   signal(target: Target, request: Outgoing): Effect.Effect<void, TemporalFailure> {
-    const send = this.toOther(target, (handle) => handle.signalWithOptions(request.name, { args: tagged(request) }))
+    const send = this.toOther(
+      target,
+      `signal ${request.name}`,
+      (handle) => handle.signalWithOptions(request.name, { args: tagged(request) })
+    )
     return this.admit(request, send)
   }
 
   signalWithStart(request: SignalWithStart): Effect.Effect<string, TemporalFailure> {
     const both = { ...request.start, args: [...request.start.args, ...request.signal.args] }
-    return this.admit(both, Effect.uninterruptible(this.fromPromise(() => sdkSignalWithStart(request))))
+    return this.admit(
+      both,
+      Effect.uninterruptible(
+        this.fromPromise(() => sdkSignalWithStart(request), `a start of ${request.start.name} with a signal`)
+      )
+    )
   }
 
   cancel(target: Target): Effect.Effect<void, TemporalFailure> {
-    return this.toOther(target, (handle) => handle.cancel())
+    return this.toOther(target, "a cancellation", (handle) => handle.cancel())
   }
 
   sleep(millis: number, summary?: string): Effect.Effect<void> {
-    return Effect.orDie(this.fromPromise(() => Sdk.sleep(millis, summary === undefined ? undefined : { summary })))
+    const start = (): Promise<void> => Sdk.sleep(millis, summary === undefined ? undefined : { summary })
+    return Effect.orDie(this.fromPromise(start, timerName(Date.now() + millis, summary)))
   }
 
   condition(predicate: () => boolean, blockedOn: object = new Condition(predicate)): Effect.Effect<void> {
@@ -218,10 +236,13 @@ export class SdkRuntime implements Runtime, Parent {
     Sdk.setCurrentDetails(details)
   }
 
-  fromPromise<A>(evaluate: () => PromiseLike<A>): Effect.Effect<A, TemporalFailure> {
+  fromPromise<A>(
+    evaluate: () => PromiseLike<A>,
+    name: WaitName = "a promise of the SDK"
+  ): Effect.Effect<A, TemporalFailure> {
     return Effect.suspend(() => untraced(() => {
       const scope = this.scope()
-      return this.cancellable(scope.run(() => Promise.resolve(evaluate())), scope)
+      return this.cancellable(scope.run(() => Promise.resolve(evaluate())), scope, name)
     }))
   }
 
@@ -231,11 +252,16 @@ export class SdkRuntime implements Runtime, Parent {
     return new CallScope({ cancellable: true, parent: this.parent })
   }
 
-  private cancellable<A>(promise: Promise<A>, scope: Sdk.CancellationScope): Effect.Effect<A, TemporalFailure> {
-    return this.await(promise, () => cancelling(scope, promise))
+  private cancellable<A>(
+    promise: Promise<A>,
+    scope: Sdk.CancellationScope,
+    name: WaitName
+  ): Effect.Effect<A, TemporalFailure> {
+    return this.await(promise, () => cancelling(scope, promise), name)
   }
 
-  await<A>(promise: Promise<A>, stop: () => Stopping): Effect.Effect<A, TemporalFailure> {
+  await<A>(promise: Promise<A>, stop: () => Stopping, name: WaitName): Effect.Effect<A, TemporalFailure> {
+    const options = { blockedOn: new PendingCall(name) }
     return Effect.callback((resume) => {
       const settle = (result: Effect.Effect<A, TemporalFailure>): void => this.scheduler.enter(() => resume(result))
       void untraced(() =>
@@ -249,16 +275,18 @@ export class SdkRuntime implements Runtime, Parent {
         const { cancel, ended } = stop()
         ended.then(end, end)
         cancel?.()
-      }, forTemporal)
-    }, forTemporal)
+      }, options)
+    }, options)
   }
 
   /** A request to another workflow is sent whole or not at all, and never overtakes that workflow's start. */
   private toOther(
     { runId, workflowId }: Target,
+    what: string,
     send: (handle: Sdk.ExternalWorkflowHandle) => Promise<void>
   ): Effect.Effect<void, TemporalFailure> {
-    const sent = Effect.uninterruptible(this.fromPromise(() => send(Sdk.getExternalWorkflowHandle(workflowId, runId))))
+    const request = (): Promise<void> => send(Sdk.getExternalWorkflowHandle(workflowId, runId))
+    const sent = Effect.uninterruptible(this.fromPromise(request, `${what} to reach ${workflowId}`))
     const started = this.starting?.get(workflowId)
     return started === undefined ? sent : Effect.andThen(Deferred.await(started), sent)
   }
