@@ -25,6 +25,9 @@ export const installedPackage = (): { readonly root: string; readonly bin: strin
       ["-p", "tsconfig.build.json", ...flags, "--outDir", join(installed, "dist")],
       { cwd: repository }
     )
+    execFileSync(process.execPath, ["--import", "tsx", "scripts/mergeModules.ts", join(installed, "dist")], {
+      cwd: repository
+    })
   })
   return { root, bin: join(installed, "dist/cli/bin.js") }
 }
