@@ -2,7 +2,7 @@
 // each of several hundred. App bundlers and the sandbox's bundler take tsc's files, which they can shake.
 import { tokenizer } from "acorn"
 import { build, type Plugin } from "esbuild"
-import { readFileSync, writeFileSync } from "node:fs"
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join, relative, resolve } from "node:path"
 
 const dist = resolve(process.argv[2] ?? "dist")
@@ -23,13 +23,12 @@ const wholeSet = (name: string): string =>
 
 /** The modules that this script makes up. */
 const madeUp = (name: string): string => {
-  if (name === "require") {
-    return `import { createRequire } from "node:module"; export default createRequire(import.meta.url)`
-  }
   if (name === "cli") return `${wholeSet(name)} import ${JSON.stringify(join(dist, "cli/main.js"))}`
   if (entries.includes(name)) return `${wholeSet(name)} export * from ${indexOf(name)}`
-  // To import CommonJS, Node first parses it for its exports, which takes longer than to run it.
-  return `import load from "merged:require"; module.exports = load(${JSON.stringify(name)})`
+  // To import CommonJS, Node first parses all of it for its exports. It does not look behind a member like this one.
+  const file = `${name.replace(/\W/g, "_")}.cjs`
+  writeFileSync(join(merged, file), `exports.all = require(${JSON.stringify(name)})\n`)
+  return `import { all } from "./${file}"; module.exports = all`
 }
 
 const replaced = (file: string, text: string, before: string, after: string): string => {
@@ -50,11 +49,8 @@ const inItsPlace = (file: string, text: string): string => {
 const plugin: Plugin = {
   name: "merge",
   setup(build) {
-    // It tells by its own `require` whether it has been bundled.
-    build.onResolve({ filter: /bundledRequire\.js$/ }, ({ path, resolveDir }) => ({
-      path: fromMerged(resolve(resolveDir, path)),
-      external: true
-    }))
+    build.onResolve({ filter: /\.cjs$/, namespace: "merged" }, ({ path }) => ({ path, external: true }))
+    build.onLoad({ filter: /bundledRequire\.js$/ }, () => ({ contents: "" }))
     const loadedLater = new Set<string>()
     build.onResolve({ filter: /./ }, ({ kind, path, resolveDir }) => {
       if (kind === "dynamic-import") return void loadedLater.add(resolve(resolveDir, path))
@@ -71,6 +67,7 @@ const plugin: Plugin = {
   }
 }
 
+mkdirSync(merged)
 await build({
   entryPoints: [...entries, "cli"].map((name) => ({
     in: `merged:${name}`,
@@ -79,9 +76,12 @@ await build({
   outdir: merged,
   bundle: true,
   splitting: true,
+  ignoreAnnotations: true,
   packages: "external",
   format: "esm",
   platform: "node",
+  // An app bundler that is given conditions of its own comes here too, and this must stay apart and run first.
+  banner: { js: `import "../client/internal/bundledRequire.js";` },
   sourcemap: true,
   sourcesContent: false,
   tsconfigRaw: {},

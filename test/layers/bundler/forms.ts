@@ -1,7 +1,7 @@
 // Pieces from which programs with state are put together. In each, `#` becomes a suffix that makes a name unique, and
 // `@` is the expression that it is given.
 
-/** Something that changes, and an expression that changes it and tells how often that was done. */
+/** Something that changes, and an expression that changes it and tells how often. `sharedList#` is a top-level array. */
 export const states: ReadonlyArray<readonly [make: string, bump: string]> = [
   ["{ n: 0 }", "++@.n"],
   ["{ deep: { n: 0 } }", "@.deep.n += 1"],
@@ -16,6 +16,16 @@ export const states: ReadonlyArray<readonly [make: string, bump: string]> = [
   ["{ n: 0, get next() { return ++this.n } }", "@.next"],
   ["{ n: 0, toString() { return String(++this.n) } }", "`${@}`"],
   ["{ n: 0, tag() { return ++this.n } }", "@.tag`x`"],
+  ["{ inner: sharedList#, next: [function() { return this.inner.push(1) }].pop() }", "@.next()"],
+  ["class extends (class { static next() { return ++this.n } }) { static n = 0 }", "@.next()"],
+  [
+    "class extends (class { static add(list) { return list.push(1) } }) { static add(list) { return list && super.add(sharedList#) } }",
+    "@.add(1)"
+  ],
+  [
+    "class extends (class { static add() {} static next() { return this.add(sharedList#) } }) { static add(list) { return list.push(1) } }",
+    "@.next()"
+  ],
   ["new Map()", "((m) => m.set(m.size, 1).size)(@)"],
   ["new Set([0])", "((s) => s.add(s.size).size)(@)"],
   ["new Date(0)", "((d) => d.setTime(d.getTime() + 1))(@)"],

@@ -5,7 +5,7 @@ import { dice, inNode, project, seeds, startRuns } from "./project.ts"
 /** A program with one piece of state, behind some holders, with a harmless line beside it. */
 const program = (index: number, { below, pick }: ReturnType<typeof dice>): string => {
   const [make, bump] = states[index % states.length]!
-  const lines = [fill(pick(harmless), "h")]
+  const lines = [fill(pick(harmless), "h"), fill("const sharedList# = []", index)]
   let value = `(${fill(make, index)})`
   for (let depth = 0, count = 1 + below(3); depth < count; depth++) {
     const [declare, get] = depth === 0 ? holders[index % holders.length]! : pick(holders)

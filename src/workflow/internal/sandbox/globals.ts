@@ -20,7 +20,13 @@ const acceptOutsideBytes = (): void => {
 
 /** The SDK's console has only the five levels. It is silent in a replay, and so are these. */
 const completeConsole = (): void => {
-  const { error, log } = console
+  const { error, log: print } = console
+  // The SDK puts the run's name first, and so a browser's styles, which Effect's pretty Logger uses, would be printed.
+  const log = (...args: ReadonlyArray<unknown>): void => {
+    const parts = typeof args[0] === "string" ? args[0].split("%c") : []
+    return parts.length > 1 ? print(parts.join(""), ...args.slice(parts.length)) : print(...args)
+  }
+  define(console, "log", log)
   const label = (...labels: ReadonlyArray<unknown>): void => labels.length > 0 ? log(...labels) : undefined
   const silent = (): void => {}
   const methods = {

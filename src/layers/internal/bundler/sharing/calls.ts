@@ -86,6 +86,11 @@ export class Calls {
       case "namespace":
       case "library": {
         const method = heap.member(receiver, key)
+        // A function that cannot be followed may write to its `this`.
+        const isOfUser = receiver.kind === "object" || receiver.kind === "class"
+        if (isOfUser && casesOf(method).some(({ kind }) => kind === "unknown" || kind === "library")) {
+          heap.lose(receiver)
+        }
         return method.kind === "function" ? this.enter(method, args, receiver) : this.apply(method, args, node)
       }
     }

@@ -2,7 +2,7 @@ import type { AnyNode } from "acorn"
 import { isTrustedName } from "./calls.ts"
 import type { Heap } from "./heap.ts"
 import { type ClassNode, type FunctionNode, keyOf } from "./syntax.ts"
-import { baseOf, casesOf, type Class, type Frame, frameIn, usesThis, type Value } from "./values.ts"
+import { baseOf, casesOf, type Class, type Frame, frameIn, oneOf, unknown, usesThis, type Value } from "./values.ts"
 
 /** What following a class needs of the interpreter. */
 export interface Follower {
@@ -32,6 +32,7 @@ export const classOf = (follower: Follower, node: ClassNode, outer: Frame): Valu
   const frame = frameIn(outer, self)
   let isPlain = parent === undefined || /^(class|description|library)$/.test(parent.kind)
   if (!isPlain) heap.opaque(parent!)
+  isPlain &&= parent === undefined || !heap.isChanged(parent)
   if (node.id) follower.bind(node.id, self, frame)
 
   const define = (key: string | undefined, value: Value): void => {
@@ -48,7 +49,8 @@ export const classOf = (follower: Follower, node: ClassNode, outer: Frame): Valu
   }
   for (const member of node.body.body) {
     if (member.type !== "MethodDefinition") continue
-    const method = follower.closure(member.value, frame, member.static ? self : instance)
+    // `this` may be a subclass, with other methods.
+    const method = follower.closure(member.value, frame, member.static ? oneOf([self, unknown]) : instance)
     const key = follower.key(member, frame)
     if (member.static) define(key, method)
     if (member.static && member.kind !== "method") isPlain = false

@@ -124,7 +124,7 @@ export const decide = (program: Program, { isLexical, isPreloaded }: Facts): Dec
   const frozen = new Set<Variable | AnyNode>()
   const timings = new Map(order.map((unit): [Unit, Timing] => {
     if (trusted.has(unit)) return [unit, "trusted"]
-    if (own.has(unit)) return [unit, ordered.has(unit) ? "start" : "use"]
+    if (own.has(unit)) return [unit, ordered.has(unit) || unit.declares.length === 0 ? "start" : "use"]
     for (const literal of conducts.get(unit)!.literals) frozen.add(literal)
     for (const variable of unit.declares) {
       const value = tops.get(variable)!

@@ -186,7 +186,7 @@ export class Heap {
         return variable === undefined ? primitive : this.read(variable)
       }
       case "instance":
-        return key === "constructor" ? value.of : this.opaque()
+        return key === "constructor" ? oneOf([value.of, unknown]) : this.opaque()
       case "object":
       case "array": {
         if (this.isChanged(value)) return this.opaque()

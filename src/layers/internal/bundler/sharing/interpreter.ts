@@ -126,8 +126,9 @@ export class Interpreter {
       case "Identifier":
         return this.variable(node, node.name, frame)
       case "ThisExpression":
-      case "Super":
         return frame.self
+      case "Super":
+        return oneOf([frame.self, unknown])
       case "MetaProperty":
         return heap.member(frame.self, "constructor")
       case "ArrowFunctionExpression":
