@@ -1,29 +1,21 @@
-// Type-checks every `ts` block of the manual. Each page becomes a folder, and each block a module in it.
-// A block whose first line is `// name.ts` gets that name, so that later blocks of the page can import it.
-import { execFileSync, spawnSync } from "node:child_process"
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+// Type-checks every `ts` block of the manual, and every example in a doc comment. Arguments name the files to check.
+import { execFileSync } from "node:child_process"
 import { join } from "node:path"
+import { compiles, extractSnippets } from "./snippets.ts"
 
-const allPages = (): Array<string> =>
-  execFileSync("git", ["ls-files", "-co", "--exclude-standard", "*.md", ":!docs/api", ":!etc"], { encoding: "utf8" })
-    .trim().split("\n")
+const patterns = ["*.md", "src/*.ts", ":!docs/api", ":!etc"]
+const files = process.argv.length > 2
+  ? process.argv.slice(2)
+  : execFileSync("git", ["ls-files", "-co", "--exclude-standard", ...patterns], { encoding: "utf8" }).trim().split("\n")
 
-const pages = process.argv.length > 2 ? process.argv.slice(2) : allPages()
-mkdirSync(".snippets", { recursive: true })
-const root = mkdtempSync(join(".snippets", "run-"))
-let count = 0
-for (const page of pages) {
-  const text = readFileSync(page, "utf8")
-  mkdirSync(join(root, page), { recursive: true })
-  for (const block of text.matchAll(/^```ts\n(.*?)^```/gms)) {
-    const code = block[1]!
-    const name = /^\/\/ ([\w.-]+\.ts)\b/.exec(code)?.[1] ?? `line-${text.slice(0, block.index).split("\n").length}.ts`
-    writeFileSync(join(root, page, name), code)
-    count++
+let [snippets, examples] = [0, 0]
+const passed = compiles((root) => {
+  for (const file of files) {
+    const count = extractSnippets(file, join(root, file))
+    if (file.endsWith(".ts")) examples += count
+    else snippets += count
   }
-}
-writeFileSync(join(root, "tsconfig.json"), JSON.stringify({ extends: "../../tsconfig.json", include: ["."] }))
-const { status } = spawnSync("npx", ["tsc", "-p", root], { stdio: "inherit" })
-rmSync(root, { recursive: true })
-console.log(`${count} snippets in ${pages.length} pages ${status === 0 ? "compile" : "were checked, and some fail"}`)
-process.exitCode = status ?? 1
+  return { extends: "../../tsconfig.json", include: ["."] }
+})
+console.log(`${snippets} snippets and ${examples} examples ${passed ? "compile" : "were checked, and some fail"}`)
+process.exitCode = passed ? 0 : 1

@@ -16,7 +16,22 @@ export interface Options extends ActivityFields {
   readonly name?: string | undefined
 }
 
-/** For a workflow: Effect's `LanguageModel`, with each call an activity. Tool calls are resolved in the workflow. */
+/**
+ * For a workflow: Effect's `LanguageModel`, with each call an activity. Tool calls are resolved in the workflow.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { LanguageModel } from "effect/ai"
+ * import { ZLanguageModel } from "ztemporal/ai"
+ *
+ * export const summarize = (text: string) =>
+ *   LanguageModel.generateText({ prompt: `Summarize this: ${text}` }).pipe(
+ *     Effect.map((response) => response.text),
+ *     Effect.provide(ZLanguageModel.layer())
+ *   )
+ * ```
+ */
 export const layer = (options: Options = {}): Layer.Layer<LanguageModel.LanguageModel, never, WorkflowRuntime> =>
   Layer.effect(
     LanguageModel.LanguageModel,

@@ -65,6 +65,23 @@ export interface ZWorkflowClientOptions {
 
 /** What a `ZWorkflowClient` can do. Making a stub sends nothing. */
 export interface WorkflowClient {
+  /**
+   * A typed stub for a workflow.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema } from "effect"
+   * import { workflowInterface, workflowMethod, ZWorkflowClient } from "ztemporal"
+   *
+   * const Greet = workflowInterface("Greet", { run: workflowMethod({ input: Schema.String, success: Schema.String }) })
+   *
+   * export const greeting = Effect.gen(function*() {
+   *   const client = yield* ZWorkflowClient
+   *   const greet = client.newWorkflowStub(Greet, { workflowId: "greet-ada", taskQueue: "main" })
+   *   return yield* greet.run("Ada") // starts it, and waits for its result
+   * })
+   * ```
+   */
   readonly newWorkflowStub: {
     /** A stub for a workflow that has been started: its latest run by id, one run, or the chain that `start` gave. */
     <Name extends string, M extends WorkflowMethods>(
@@ -125,7 +142,22 @@ export interface WorkflowClient {
     method: M,
     operationId: string
   ) => ZOperationHandle<Method.Success<M>, Method.Error<M>>
-  /** The runs that match a visibility query. The server's index may lag a little. */
+  /**
+   * The runs that match a visibility query. The server's index may lag a little.
+   *
+   * @example
+   * ```ts
+   * import { Stream } from "effect"
+   * import { ZWorkflowClient } from "ztemporal"
+   *
+   * export const openOrders = ZWorkflowClient.use((client) =>
+   *   client.streamExecutions(`WorkflowType = "Order" AND ExecutionStatus = "Running"`).pipe(
+   *     Stream.map((run) => run.workflowId),
+   *     Stream.runCollect
+   *   )
+   * )
+   * ```
+   */
   readonly streamExecutions: (query?: string) => Stream.Stream<WorkflowExecutionInfo, ServiceError>
   /** How many runs match a visibility query. */
   readonly countExecutions: (query?: string) => Effect.Effect<number, ServiceError>
@@ -191,7 +223,20 @@ const fromGateway = (gateway: Gateway, plainSdk: Client): WorkflowClient => {
   }
 }
 
-/** Starts workflows and talks to them. */
+/**
+ * Starts workflows and talks to them.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Layer } from "effect"
+ * import { ZWorkflowClient, ZWorkflowServiceStubs } from "ztemporal"
+ *
+ * const open = ZWorkflowClient.use((client) => client.countExecutions(`ExecutionStatus = "Running"`))
+ *
+ * const Client = ZWorkflowClient.layer.pipe(Layer.provide(ZWorkflowServiceStubs.layerConfig))
+ * console.log(await Effect.runPromise(Effect.provide(open, Client)))
+ * ```
+ */
 export class ZWorkflowClient extends Context.Service<ZWorkflowClient, WorkflowClient>()("ztemporal/ZWorkflowClient") {
   /** A client with options of its own. */
   static readonly layerWith = (

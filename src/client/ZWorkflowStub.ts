@@ -67,7 +67,22 @@ const typed = <T>(value: Effect.Effect<unknown, unknown> | Stream.Stream<unknown
 
 /** The verbs for a client's workflow stubs. Interrupting one ends only the wait, never the workflow. */
 export const ZWorkflowStub = {
-  /** Starts a run, and does not wait for it. A stub made from the answer stands for that run and its successors. */
+  /**
+   * Starts a run, and does not wait for it. A stub made from the answer stands for that run and its successors.
+   *
+   * @example
+   * ```ts
+   * import { Effect } from "effect"
+   * import { workflowInterface, workflowMethod, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+   *
+   * const Order = workflowInterface("Order", { place: workflowMethod() }, { taskQueue: "orders" })
+   *
+   * export const placeOnce = Effect.gen(function*() {
+   *   const order = (yield* ZWorkflowClient).newWorkflowStub(Order, { workflowId: "order-7" })
+   *   yield* ZWorkflowStub.start(order.place())
+   * }).pipe(Effect.catchTag("WorkflowAlreadyStartedError", () => Effect.void))
+   * ```
+   */
   start: (call: WorkflowCall<string, unknown, unknown>): Effect.Effect<ZWorkflowExecution, StartError> =>
     Calls.start(dataOf(call, "workflow")),
 
@@ -89,13 +104,43 @@ export const ZWorkflowStub = {
     )
   },
 
-  /** Waits for the workflow's result. Limit the wait with `Effect.timeoutOption`. */
+  /**
+   * Waits for the workflow's result. Limit the wait with `Effect.timeoutOption`.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema } from "effect"
+   * import { workflowInterface, workflowMethod, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+   *
+   * const Order = workflowInterface("Order", { place: workflowMethod({ success: Schema.String }) })
+   *
+   * export const receiptIfReady = Effect.gen(function*() {
+   *   const order = (yield* ZWorkflowClient).newWorkflowStub(Order, "order-7")
+   *   return yield* Effect.timeoutOption(ZWorkflowStub.result(order), "5 seconds")
+   * })
+   * ```
+   */
   result: <A, E>(stub: WorkflowRef<A, E>): Effect.Effect<A, E | ResultError> => typed(Calls.result(targetOf(stub))),
 
   /** Sends a signal, and waits until the server has taken it. */
   signal: (call: SignalCall<string>): Effect.Effect<void, SendError> => call,
 
-  /** Sends a signal, starting the workflow first if it is not open. */
+  /**
+   * Sends a signal, starting the workflow first if it is not open.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema } from "effect"
+   * import { signalMethod, workflowInterface, workflowMethod, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+   *
+   * const Cart = workflowInterface("Cart", { run: workflowMethod(), add: signalMethod({ input: Schema.String }) })
+   *
+   * export const addTea = Effect.gen(function*() {
+   *   const cart = (yield* ZWorkflowClient).newWorkflowStub(Cart, { workflowId: "cart-ada", taskQueue: "shop" })
+   *   yield* ZWorkflowStub.signalWithStart(cart.run(), cart.add("tea"))
+   * })
+   * ```
+   */
   signalWithStart: <Name extends string>(
     start: WorkflowCall<Name, unknown, unknown>,
     signal: SignalCall<NoInfer<Name>>
@@ -105,7 +150,23 @@ export const ZWorkflowStub = {
   /** Asks a query. */
   query: <A>(call: QueryCall<A>): Effect.Effect<A, Effect.Error<QueryCall<A>>> => call,
 
-  /** Sends an update, and waits for its result. */
+  /**
+   * Sends an update, and waits for its result.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema } from "effect"
+   * import { updateMethod, workflowInterface, workflowMethod, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+   *
+   * const Account = workflowInterface("Account", { run: workflowMethod(), pay: updateMethod({ input: Schema.Int }) })
+   *
+   * // The id makes it safe to send again.
+   * export const pay = Effect.gen(function*() {
+   *   const account = (yield* ZWorkflowClient).newWorkflowStub(Account, "account-ada")
+   *   yield* ZWorkflowStub.update(account.pay(250), { updateId: "invoice-7" })
+   * })
+   * ```
+   */
   update: <A, E>(
     call: UpdateCall<string, A, E>,
     options?: UpdateOptions
@@ -125,7 +186,22 @@ export const ZWorkflowStub = {
   ): ZWorkflowUpdateHandle<Method.Success<M>, Method.Error<M>> =>
     Calls.getUpdateHandle(targetOf(stub), method, updateId),
 
-  /** Sends an update and waits for its result, starting the workflow first if it is not open. */
+  /**
+   * Sends an update and waits for its result, starting the workflow first if it is not open.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema } from "effect"
+   * import { updateMethod, workflowInterface, workflowMethod, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+   *
+   * const Desk = workflowInterface("Desk", { run: workflowMethod(), draw: updateMethod({ success: Schema.Int }) })
+   *
+   * export const nextNumber = Effect.gen(function*() {
+   *   const desk = (yield* ZWorkflowClient).newWorkflowStub(Desk, { workflowId: "desk", taskQueue: "shop" })
+   *   return yield* ZWorkflowStub.updateWithStart(desk.run(), desk.draw())
+   * })
+   * ```
+   */
   updateWithStart: <Name extends string, A, E>(
     start: WorkflowCall<Name, unknown, unknown>,
     update: UpdateCall<NoInfer<Name>, A, E>,

@@ -56,6 +56,16 @@ export interface ActivityInterface<
   /**
    * Implements the activities, from their handlers or from an Effect that builds them. Whatever the Effect or a
    * handler requires, the Layer requires. Each attempt gets its own Scope.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Schema } from "effect"
+   * import { activityInterface, activityMethod } from "ztemporal"
+   *
+   * const Mail = activityInterface("Mail", { send: activityMethod({ input: Schema.String }) })
+   *
+   * export const MailLayer = Mail.toLayer({ send: (address) => Effect.log(`Sent to ${address}`) })
+   * ```
    */
   toLayer<H extends ActivityHandlers<M>, E = never, R = never>(
     handlers: (H | Effect.Effect<H, E, R>) & NoInfer<NoWorkflowOperations<H>>

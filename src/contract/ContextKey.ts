@@ -8,7 +8,23 @@ import type { PayloadSchema } from "./Method.ts"
 
 export type { ContextKey } from "./internal/headers.ts"
 
-/** Declares a context value. Set it with `ZWorkflowClient.withContext` or `ZWorkflow.withContext`. */
+/**
+ * Declares a context value. Set it with `ZWorkflowClient.withContext` or `ZWorkflow.withContext`.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Option, Schema } from "effect"
+ * import { contextKey, ZWorkflowClient } from "ztemporal"
+ *
+ * export const Tenant = contextKey("tenant", Schema.String)
+ *
+ * // In a client, around the calls that should carry it.
+ * export const asAcme = ZWorkflowClient.withContext(Tenant, "acme")
+ *
+ * // In a workflow or an activity.
+ * export const tenant = Effect.map(Tenant.get, Option.getOrElse(() => "nobody"))
+ * ```
+ */
 export const contextKey = <A>(name: string, schema: PayloadSchema<A>): ContextKey<A> => ({
   name,
   schema,

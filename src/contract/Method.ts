@@ -113,7 +113,21 @@ const make = <M extends Method>(kind: MethodKind, options: Named<PayloadSchema, 
   return { ...rest, kind, name, args: args ?? (input === undefined ? [] : [input]) } as Method as M
 }
 
-/** The entry point of a workflow. Each workflow interface has exactly one. */
+/**
+ * The entry point of a workflow. Each workflow interface has exactly one.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { workflowInterface, workflowMethod } from "ztemporal"
+ *
+ * class OutOfStock extends Schema.TaggedError<OutOfStock>()("OutOfStock", { item: Schema.String }) {}
+ *
+ * export const Order = workflowInterface("Order", {
+ *   place: workflowMethod({ input: Schema.Array(Schema.String), success: Schema.Date, error: OutOfStock })
+ * })
+ * ```
+ */
 export const workflowMethod = <
   I extends PayloadSchema = never,
   const As extends Schemas = [],
@@ -124,17 +138,52 @@ export const workflowMethod = <
   options?: Named<I, As> & Returning<A> & Failing<E> & Retrying<R> & Benign<E["Type"] | R["Type"]>
 ): Method<"workflow", ArgsOf<I, As>, A["Type"], E["Type"] | R["Type"]> => make("workflow", options)
 
-/** A message to a run, with no answer. */
+/**
+ * A message to a run, with no answer.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { signalMethod, workflowInterface, workflowMethod } from "ztemporal"
+ *
+ * export const Cart = workflowInterface("Cart", { run: workflowMethod(), add: signalMethod({ input: Schema.String }) })
+ * ```
+ */
 export const signalMethod = <I extends PayloadSchema = never, const As extends Schemas = []>(
   options?: Named<I, As> & Handled
 ): Method<"signal", ArgsOf<I, As>, void, never> => make("signal", options)
 
-/** A read of a run's state. Its handler may neither wait nor issue commands. */
+/**
+ * A read of a run's state. Its handler may neither wait nor issue commands.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { queryMethod, workflowInterface, workflowMethod } from "ztemporal"
+ *
+ * export const Cart = workflowInterface("Cart", { run: workflowMethod(), total: queryMethod({ success: Schema.Int }) })
+ * ```
+ */
 export const queryMethod = <A extends PayloadSchema, I extends PayloadSchema = never, const As extends Schemas = []>(
   options: Named<I, As> & Required<Returning<A>>
 ): Method<"query", ArgsOf<I, As>, A["Type"], never> => make("query", options)
 
-/** A message to a run that can be refused, and that answers with a result or a declared error. */
+/**
+ * A message to a run that can be refused, and that answers with a result or a declared error.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { updateMethod, workflowInterface, workflowMethod } from "ztemporal"
+ *
+ * class CartFull extends Schema.TaggedError<CartFull>()("CartFull", {}) {}
+ *
+ * export const Cart = workflowInterface("Cart", {
+ *   run: workflowMethod(),
+ *   add: updateMethod({ input: Schema.String, success: Schema.Int, error: CartFull })
+ * })
+ * ```
+ */
 export const updateMethod = <
   I extends PayloadSchema = never,
   const As extends Schemas = [],
@@ -144,7 +193,27 @@ export const updateMethod = <
   options?: Named<I, As> & Returning<A> & Failing<E> & Benign<E["Type"]> & Handled
 ): Method<"update", ArgsOf<I, As>, A["Type"], E["Type"]> => make("update", options)
 
-/** One activity. */
+/**
+ * One activity.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { activityInterface, activityMethod } from "ztemporal"
+ *
+ * class Declined extends Schema.TaggedError<Declined>()("Declined", {}) {}
+ * class RateLimited extends Schema.TaggedError<RateLimited>()("RateLimited", { millis: Schema.Int }) {}
+ *
+ * export const Payments = activityInterface("Payments", {
+ *   charge: activityMethod({
+ *     input: Schema.Int,
+ *     error: Declined, // final
+ *     retryable: RateLimited,
+ *     nextRetryDelay: (error) => error.millis
+ *   })
+ * })
+ * ```
+ */
 export const activityMethod = <
   I extends PayloadSchema = never,
   const As extends Schemas = [],

@@ -14,7 +14,17 @@ export interface NexusInterface<Name extends string = string, M extends NexusMet
   readonly methods: M
 }
 
-/** Declares a Nexus service. `name` is the service's name on the wire, and each key, or its `name`, an operation's. */
+/**
+ * Declares a Nexus service. `name` is the service's name on the wire, and each key, or its `name`, an operation's.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { nexusInterface, nexusMethod } from "ztemporal"
+ *
+ * export const Prices = nexusInterface("prices", { quote: nexusMethod({ input: Schema.String, success: Schema.Int }) })
+ * ```
+ */
 export const nexusInterface = <const Name extends string, M extends NexusMethods>(
   name: Name,
   methods: M

@@ -16,6 +16,7 @@ export interface CommonActivityFields {
   readonly scheduleToCloseTimeout?: Duration.Input | undefined
   /** The limit for waiting in the task queue. Not retried. */
   readonly scheduleToStartTimeout?: Duration.Input | undefined
+  /** Default: it is retried until `scheduleToCloseTimeout`, and without that for ever. */
   readonly retry?: ZRetryOptions | undefined
   /** One line for Temporal's UI. */
   readonly summary?: string | undefined
@@ -27,6 +28,7 @@ export interface ActivityFields extends CommonActivityFields {
   readonly heartbeatTimeout?: Duration.Input | undefined
   /** Default: the workflow's own. */
   readonly taskQueue?: string | undefined
+  /** Its id within the run. Default: a sequence number. */
   readonly activityId?: string | undefined
   /** Whether an interrupted call waits for the activity to stop. Default: `"TRY_CANCEL"`, which does not wait. */
   readonly cancellationType?: ActivityCancellationType | undefined
@@ -34,7 +36,17 @@ export interface ActivityFields extends CommonActivityFields {
   readonly priority?: Priority | undefined
 }
 
-/** The options of an activity stub: at least one timeout. */
+/**
+ * The options of an activity stub: at least one timeout.
+ *
+ * @example
+ * ```ts
+ * import { ZActivityOptions } from "ztemporal"
+ *
+ * export const plain: ZActivityOptions = { startToCloseTimeout: "1 hour", heartbeatTimeout: "30 seconds" }
+ * export const chained = ZActivityOptions.withStartToCloseTimeout("1 hour").withHeartbeatTimeout("30 seconds")
+ * ```
+ */
 export type ZActivityOptions = ActivityFields & ActivityTimeout
 
 const commonActivityFields: Fields<CommonActivityFields> = {

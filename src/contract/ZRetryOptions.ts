@@ -6,7 +6,17 @@ import { asIs, type Fields, makeChain, millis, type OptionalChain, toSdk } from 
 /** An error's tag, or its tagged class. */
 export type ErrorType = string | { readonly fields: { readonly _tag: { readonly ast: unknown } } }
 
-/** How the server retries an activity or a workflow. */
+/**
+ * How the server retries an activity or a workflow.
+ *
+ * @example
+ * ```ts
+ * import { ZRetryOptions } from "ztemporal"
+ *
+ * export const plain: ZRetryOptions = { maximumAttempts: 5, initialInterval: "10 seconds" }
+ * export const chained = ZRetryOptions.withMaximumAttempts(5).withInitialInterval("10 seconds")
+ * ```
+ */
 export interface ZRetryOptions {
   /** Default: no limit. 1 means no retry. */
   readonly maximumAttempts?: number | undefined

@@ -46,7 +46,19 @@ const ofType =
     }
   }
 
-/** A string that is matched whole. */
+/**
+ * A string that is matched whole.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { ZSearchAttribute, ZWorkflow } from "ztemporal"
+ *
+ * const Stage = ZSearchAttribute.keyword("Stage", Schema.Literals(["open", "paid"]))
+ *
+ * export const markPaid = ZWorkflow.upsertSearchAttributes([Stage.of("paid")])
+ * ```
+ */
 export const keyword: SearchAttributeConstructor<string> = ofType("KEYWORD")
 
 /** Strings that are each matched whole. */

@@ -25,6 +25,7 @@ export interface RunFields {
 
 /** The options of a workflow that a client or a parent starts. */
 export interface StartFields extends RunFields {
+  /** At most one workflow with an id is open in a namespace. */
   readonly workflowId: string
   /** Whether the id of a closed workflow may be used again. Default: `"ALLOW_DUPLICATE"`. */
   readonly workflowIdReusePolicy?: WorkflowIdReusePolicy | undefined
@@ -32,6 +33,7 @@ export interface StartFields extends RunFields {
   readonly workflowExecutionTimeout?: Duration.Input | undefined
   /** Default: a failed workflow is not retried. */
   readonly retry?: ZRetryOptions | undefined
+  /** Starts the workflow again at the times of a cron expression. Prefer a `ZSchedule`. */
   readonly cronSchedule?: string | undefined
   /** One line for Temporal's UI. */
   readonly staticSummary?: string | undefined
@@ -41,11 +43,23 @@ export interface StartFields extends RunFields {
   readonly versioningOverride?: VersioningOverride | undefined
 }
 
-/** The options of a workflow that a client starts: at least an id and a task queue. */
+/**
+ * The options of a workflow that a client starts: at least an id and a task queue.
+ *
+ * @example
+ * ```ts
+ * import { ZWorkflowOptions } from "ztemporal"
+ *
+ * export const plain: ZWorkflowOptions = { workflowId: "order-7", taskQueue: "orders" }
+ * export const chained = ZWorkflowOptions.withWorkflowId("order-7").withTaskQueue("orders")
+ * ```
+ */
 export interface ZWorkflowOptions extends StartFields {
+  /** The queue that its workers poll. A stub needs none if the contract names one. */
   readonly taskQueue: string
   /** What to do if a workflow with this id is open. Default: `"FAIL"`. */
   readonly workflowIdConflictPolicy?: WorkflowIdConflictPolicy | undefined
+  /** A wait before the first workflow task. */
   readonly startDelay?: Duration.Input | undefined
   /** Whether `result` follows continue-as-new, retries and cron to the last run. Default: true. */
   readonly followRuns?: boolean | undefined
@@ -116,6 +130,7 @@ export const ZChildWorkflowOptions: Chain<ZChildWorkflowOptions> = makeChain(chi
 export interface ZExternalWorkflowOptions extends StartFields {
   /** What to do if a workflow with this id is open. Default: `"USE_EXISTING"`, which only signals it. */
   readonly workflowIdConflictPolicy?: "USE_EXISTING" | "TERMINATE_EXISTING" | undefined
+  /** A wait before the first workflow task. */
   readonly startDelay?: Duration.Input | undefined
 }
 

@@ -84,7 +84,23 @@ export const enableSessions = ({ maxConcurrentSessions = 1000 }: SessionOptions 
     Effect.sync(() => plan.afterStart.push((worker) => hostSessions(plan, worker, maxConcurrentSessions)))
   )
 
-/** A Layer that runs the worker. Releasing it drains the worker first. If the worker dies, the program fails. */
+/**
+ * A Layer that runs the worker. Releasing it drains the worker first. If the worker dies, the program fails.
+ *
+ * @example
+ * ```ts
+ * import { Layer } from "effect"
+ * import { ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowServiceStubs } from "ztemporal"
+ *
+ * const Worker = ZWorkerFactory.newWorker("orders").pipe(
+ *   ZWorker.addWorkflows(new URL("./workflows.ts", import.meta.url)),
+ *   ZWorker.toLayer
+ * )
+ *
+ * // A worker and a client on one connection.
+ * export const App = Layer.merge(Worker, ZWorkflowClient.layer).pipe(Layer.provide(ZWorkflowServiceStubs.layerConfig))
+ * ```
+ */
 export const toLayer = <E, R>(
   worker: ZWorker<E, R>
 ): Layer.Layer<never, E | WorkerError | BundleError | ConnectionError, R | ZWorkflowServiceStubs> =>

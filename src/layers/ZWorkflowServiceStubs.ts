@@ -16,7 +16,16 @@ const layerOf = <E>(open: Effect.Effect<ServiceStubs, E, Scope.Scope>): Layer.La
 
 /** The connection to a Temporal server that clients and workers share. */
 export class ZWorkflowServiceStubs extends Key {
-  /** Connects with exactly these options, whatever the environment says. */
+  /**
+   * Connects with exactly these options, whatever the environment says.
+   *
+   * @example
+   * ```ts
+   * import { ZWorkflowServiceStubs } from "ztemporal"
+   *
+   * export const Temporal = ZWorkflowServiceStubs.layer({ address: "temporal.example.com:7233", namespace: "shop" })
+   * ```
+   */
   static layer(options: ConnectionOptions = {}): Layer.Layer<ZWorkflowServiceStubs, ConnectionError> {
     return layerOf(connect(options))
   }
@@ -32,7 +41,16 @@ export class ZWorkflowServiceStubs extends Key {
     return layerOf(Effect.flatMap(loadConnectionOptions(options), (loaded) => connect(loaded)))
   }
 
-  /** Runs Temporal's dev server for as long as the Layer lives, and connects to it. */
+  /**
+   * Runs Temporal's dev server for as long as the Layer lives, and connects to it.
+   *
+   * @example
+   * ```ts
+   * import { ZWorkflowServiceStubs } from "ztemporal"
+   *
+   * export const Temporal = ZWorkflowServiceStubs.layerEmbedded({ dbFilename: "data/temporal.db", ui: true })
+   * ```
+   */
   static layerEmbedded(
     options: EmbeddedServerOptions = {}
   ): Layer.Layer<ZWorkflowServiceStubs, ConnectionError | EmbeddedServerError> {

@@ -17,7 +17,21 @@ import { ZScheduleStartWorkflowStub } from "./ZScheduleStartWorkflowStub.ts"
 
 export type { ZScheduleClientOptions } from "./internal/wire/index.ts"
 
-/** Creates, finds and lists schedules. */
+/**
+ * Creates, finds and lists schedules.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { ZScheduleClient } from "ztemporal"
+ *
+ * export const runNowAndPause = Effect.gen(function*() {
+ *   const nightly = (yield* ZScheduleClient).getHandle("nightly")
+ *   yield* nightly.trigger()
+ *   yield* nightly.pause("The warehouse is moving")
+ * })
+ * ```
+ */
 export class ZScheduleClient extends Context.Service<ZScheduleClient, {
   /** Checks a schedule, then creates it. */
   readonly createSchedule: (

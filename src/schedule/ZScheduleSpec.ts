@@ -39,7 +39,19 @@ export declare namespace ZScheduleSpec {
     readonly monthly: (days: ZScheduleCalendarSpec.Field | "last", time: string, zone?: string) => ZScheduleSpec
     /** The checks that the client makes before it sends a spec. */
     readonly validate: (spec: Fields) => Effect.Effect<void, InvalidScheduleError>
-    /** The times at which the server would fire, before jitter. Fewer than `count` if the spec runs out. */
+    /**
+     * The times at which the server would fire, before jitter. Fewer than `count` if the spec runs out.
+     *
+     * @example
+     * ```ts
+     * import { Effect } from "effect"
+     * import { ZScheduleSpec } from "ztemporal"
+     *
+     * const spec = ZScheduleSpec.weekdays("09:30", "Europe/Berlin")
+     *
+     * console.log(Effect.runSync(ZScheduleSpec.nextTimes(spec, { count: 5 })))
+     * ```
+     */
     readonly nextTimes: (spec: Fields, options?: Preview) => Effect.Effect<Array<DateTime.Utc>, InvalidScheduleError>
     /** One English sentence that says when the spec fires, or what is wrong with it. */
     readonly describe: (spec: Fields) => string

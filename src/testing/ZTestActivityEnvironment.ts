@@ -122,7 +122,24 @@ const make = Effect.gen(function*() {
   return environment
 })
 
-/** Runs one activity at a time through its Schemas and the real bridge, with no server and no workflow. */
+/**
+ * Runs one activity at a time through its Schemas and the real bridge, with no server and no workflow.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { activityInterface, activityMethod } from "ztemporal"
+ * import { ZTestActivityEnvironment } from "ztemporal/testing"
+ *
+ * const Tax = activityInterface("Tax", { on: activityMethod({ input: Schema.Int, success: Schema.Int }) })
+ * const TaxLayer = Tax.toLayer({ on: (cents) => Effect.succeed(Math.round(cents / 5)) })
+ *
+ * await Effect.gen(function*() {
+ *   const tax = yield* (yield* ZTestActivityEnvironment).newActivityStub(Tax)
+ *   console.log(yield* tax.on(1000)) // 200
+ * }).pipe(Effect.provide([TaxLayer, ZTestActivityEnvironment.layer]), Effect.runPromise)
+ * ```
+ */
 export class ZTestActivityEnvironment extends Context.Service<ZTestActivityEnvironment, TestActivityEnvironment>()(
   "ztemporal/ZTestActivityEnvironment"
 ) {

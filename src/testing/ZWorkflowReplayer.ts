@@ -165,7 +165,19 @@ export const replayWorkflowExecutions = <E = never, R = never>(
     return { replayed, allErrors, hadAnyError: allErrors.length > 0, ...warnings.length > 0 && { warnings } }
   }))
 
-/** Replays a history, or a folder of them, and fails with the first run that the code would break. Warnings are logged. */
+/**
+ * Replays a history, or a folder of them, and fails with the first run that the code would break. Warnings are logged.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { ZWorkflowReplayer } from "ztemporal/testing"
+ *
+ * const workflows = new URL("./workflows.ts", import.meta.url)
+ *
+ * await Effect.runPromise(ZWorkflowReplayer.replayWorkflowExecution(workflows, "test/histories"))
+ * ```
+ */
 export const replayWorkflowExecution = (
   workflows: Workflows,
   history: HistorySource,

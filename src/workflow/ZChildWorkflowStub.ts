@@ -27,7 +27,20 @@ export const ZChildWorkflowStub = {
   /** Starts the child and waits for its result. Interrupting the wait cancels the child. */
   execute: <A, E>(call: ChildWorkflowCall<A, E>): Effect.Effect<A, E | ChildWorkflowError, WorkflowRuntime> => call,
 
-  /** Starts the child, and waits only for that. If nobody waits for its result, its `parentClosePolicy` decides its end. */
+  /**
+   * Starts the child, and waits only for that. If nobody waits for its result, its `parentClosePolicy` decides its end.
+   *
+   * @example
+   * ```ts
+   * import { workflowInterface, workflowMethod, ZChildWorkflowStub, ZWorkflow } from "ztemporal"
+   *
+   * const Survey = workflowInterface("Survey", { run: workflowMethod() })
+   *
+   * // The child outlives this run.
+   * const survey = ZWorkflow.newChildWorkflowStub(Survey, { workflowId: "survey-7", parentClosePolicy: "ABANDON" })
+   * export const sendSurvey = ZChildWorkflowStub.start(survey.run())
+   * ```
+   */
   start: <A, E>(
     call: ChildWorkflowCall<A, E>
   ): Effect.Effect<ZChildWorkflowHandle<A, E>, ChildWorkflowError, WorkflowRuntime> =>

@@ -112,7 +112,21 @@ export const open: (options?: Options) => Effect.Effect<ZSession, SessionError, 
     return { id, host, run: (effect) => pin(effect, { opened, taskQueue, ended }) } satisfies ZSession
   })
 
-/** Runs an Effect in a session of its own. Put `Effect.retry` around it to start again when the host is lost. */
+/**
+ * Runs an Effect in a session of its own. Put `Effect.retry` around it to start again when the host is lost.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { activityInterface, activityMethod, ZSession, ZWorkflow } from "ztemporal"
+ *
+ * const Files = activityInterface("Files", { download: activityMethod(), encode: activityMethod() })
+ * const files = ZWorkflow.newActivityStub(Files, { startToCloseTimeout: "1 hour" })
+ *
+ * // Both run on one host, so the second finds the first one's file.
+ * export const convert = ZSession.run(Effect.andThen(files.download(), files.encode()))
+ * ```
+ */
 export const run: {
   (
     options?: Options

@@ -43,6 +43,25 @@ export interface ImplementOptions {
 /**
  * Implements a workflow: from its handlers if it has no state, from an Effect that sets up the state and gives the
  * handlers, or from a function of the workflow's input to such an Effect. The set-up runs once for each run.
+ *
+ * @example
+ * ```ts
+ * import { Deferred, Effect } from "effect"
+ * import { signalMethod, workflowInterface, workflowMethod, ZWorkflow } from "ztemporal"
+ *
+ * const Approval = workflowInterface("Approval", { run: workflowMethod(), approve: signalMethod() })
+ *
+ * export const ApprovalImpl = ZWorkflow.implement(
+ *   Approval,
+ *   Effect.gen(function*() {
+ *     const approved = yield* Deferred.make<void>()
+ *     return Approval.of({
+ *       run: () => Deferred.await(approved),
+ *       approve: () => Deferred.succeed(approved, undefined)
+ *     })
+ *   })
+ * )
+ * ```
  */
 export const implement = <Name extends string, M extends WorkflowMethods>(
   contract: WorkflowInterface<Name, M>,

@@ -47,7 +47,23 @@ export interface RollOver<Message> {
 
 const isCall = (next: ReturnType<RollOverOptions<never>["next"]>): next is ContinueAsNewCall => "callKind" in next
 
-/** Keeps a long-lived workflow's history short, by continuing as new with no message lost. */
+/**
+ * Keeps a long-lived workflow's history short, by continuing as new with no message lost.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { signalMethod, workflowInterface, workflowMethod, ZWorkflow } from "ztemporal"
+ *
+ * const Counter = workflowInterface("Counter", { run: workflowMethod({ input: Schema.Int }), add: signalMethod() })
+ *
+ * export const CounterImpl = ZWorkflow.implement(Counter, (count) =>
+ *   Effect.sync(() => {
+ *     const rollOver = ZWorkflow.rollOver({ next: () => ZWorkflow.newContinueAsNewStub(Counter).run(count) })
+ *     return Counter.of({ run: () => rollOver.whenDue, add: () => Effect.sync(() => count++) })
+ *   }))
+ * ```
+ */
 export const rollOver = <Message = never>(options: RollOverOptions<Message>): RollOver<Message> => {
   const { inbox, maxHistoryLength = Infinity, maxHistorySize = Infinity } = options
   const isDue = (): boolean => {

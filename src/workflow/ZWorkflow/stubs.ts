@@ -71,7 +71,20 @@ const nextRunVerbs: Verbs<NextRunTarget> = {
   workflow: ["continue-as-new", (call) => continueAsNew(Effect.succeed(call))]
 }
 
-/** A stub for some activities. `byActivity` changes the options of single ones. */
+/**
+ * A stub for some activities. `byActivity` changes the options of single ones.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { activityInterface, activityMethod, ZWorkflow } from "ztemporal"
+ *
+ * const Mail = activityInterface("Mail", { send: activityMethod({ input: Schema.String }) })
+ *
+ * const mail = ZWorkflow.newActivityStub(Mail, { startToCloseTimeout: "1 minute", retry: { maximumAttempts: 5 } })
+ * export const remind = Effect.andThen(Effect.sleep("3 days"), mail.send("ada@example.com"))
+ * ```
+ */
 export const newActivityStub = <Name extends string, M extends ActivityMethods>(
   contract: ActivityInterface<Name, M>,
   options: ZActivityOptions,
@@ -95,13 +108,42 @@ export const newLocalActivityStub = <Name extends string, M extends ActivityMeth
     localActivityVerbs
   )
 
-/** A stub for one child workflow. */
+/**
+ * A stub for one child workflow.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { workflowInterface, workflowMethod, ZWorkflow } from "ztemporal"
+ *
+ * const Ship = workflowInterface("Ship", { run: workflowMethod({ input: Schema.String }) })
+ *
+ * export const shipAll = (parcels: ReadonlyArray<string>) =>
+ *   Effect.forEach(
+ *     parcels,
+ *     (parcel) => ZWorkflow.newChildWorkflowStub(Ship, { workflowId: `ship-${parcel}` }).run(parcel),
+ *     { concurrency: 10 }
+ *   )
+ * ```
+ */
 export const newChildWorkflowStub = <M extends WorkflowMethods>(
   contract: WorkflowInterface<string, M>,
   options: ZChildWorkflowOptions
 ): ZChildWorkflowStub<M> => makeStub(contract.methods, onQueueOf(contract, options), childVerbs)
 
-/** A stub for any workflow of the namespace: its latest run by id, or one run. With options, it can also start it. */
+/**
+ * A stub for any workflow of the namespace: its latest run by id, or one run. With options, it can also start it.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { signalMethod, workflowInterface, workflowMethod, ZWorkflow } from "ztemporal"
+ *
+ * const Ledger = workflowInterface("Ledger", { run: workflowMethod(), add: signalMethod({ input: Schema.Int }) })
+ *
+ * export const book = ZWorkflow.newExternalWorkflowStub(Ledger, "ledger-2026").add(250)
+ * ```
+ */
 export const newExternalWorkflowStub: {
   <M extends WorkflowMethods>(
     contract: WorkflowInterface<string, M>,
@@ -116,7 +158,21 @@ export const newExternalWorkflowStub: {
     ? makeStub(contract.methods, typeof which === "string" ? { workflowId: which } : which, externalVerbs)
     : makeStub(contract.methods, { workflowId: which.workflowId, options: onQueueOf(contract, which) }, startableVerbs)
 
-/** A stub for the next run, which may be of another workflow. */
+/**
+ * A stub for the next run, which may be of another workflow.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { workflowInterface, workflowMethod, ZWorkflow } from "ztemporal"
+ *
+ * const Tick = workflowInterface("Tick", { run: workflowMethod({ input: Schema.Int }) })
+ *
+ * export const TickImpl = ZWorkflow.implement(Tick, {
+ *   run: (count) => Effect.andThen(Effect.sleep("1 day"), ZWorkflow.newContinueAsNewStub(Tick).run(count + 1))
+ * })
+ * ```
+ */
 export const newContinueAsNewStub = <M extends WorkflowMethods>(
   contract: WorkflowInterface<string, M>,
   options: ZContinueAsNewOptions = {}

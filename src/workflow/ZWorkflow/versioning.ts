@@ -12,6 +12,18 @@ const highestVersion = 1000
 /**
  * Which version of a change this run follows: `maxSupported` for a run that gets here for the first time, and what it
  * got then for one that replays. A run on a version below `minSupported` fails its task, until the code is put back.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { ZWorkflow } from "ztemporal"
+ *
+ * // A run that had passed this point before the wait was added goes on without it.
+ * export const coolOff = Effect.gen(function*() {
+ *   const version = yield* ZWorkflow.version("cool-off", ZWorkflow.DefaultVersion, 1)
+ *   if (version >= 1) yield* Effect.sleep("1 hour")
+ * })
+ * ```
  */
 export const version = (
   changeId: string,

@@ -59,7 +59,20 @@ const makeAwait = (wanted: boolean): Await => {
   return wait as Await
 }
 
-/** Waits until a condition is true. With a timeout it starts one durable timer, unless the condition holds already. */
+/**
+ * Waits until a condition is true. With a timeout it starts one durable timer, unless the condition holds already.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Ref } from "effect"
+ * import { ZWorkflow } from "ztemporal"
+ *
+ * export const decide = Effect.fn(function*(approvals: Ref.Ref<number>) {
+ *   const inTime = yield* ZWorkflow.awaitUntil(approvals, (count) => count >= 2, "3 days")
+ *   return inTime ? "approved" : "expired"
+ * })
+ * ```
+ */
 export const awaitUntil: Await = makeAwait(true)
 
 /** Waits for as long as a condition is true. */
