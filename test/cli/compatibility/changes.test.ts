@@ -1,4 +1,4 @@
-import { Effect, Schema as S, SchemaTransformation as T } from "effect"
+import { DateTime, Effect, Schema as S, SchemaTransformation as T } from "effect"
 import { readFileSync } from "node:fs"
 import { describe, expect, test } from "vitest"
 import {
@@ -117,6 +117,24 @@ describe("what structure does not show", () => {
     ],
     ["a new type that reads the old", S.Int, S.Union([S.BigInt, Widened]), /^$/]
   ])("%s", (_, old, next, expected) => expect(verdict(old, next)).toMatch(expected))
+
+  test("the steps to a new type pass, but for dropping the old form", () => {
+    const FromUtc = S.DateTimeUtc.pipe(S.decodeTo(
+      S.DateTimeZoned,
+      T.transform({ decode: (time) => DateTime.setZone(time, DateTime.zoneMakeOffset(0)), encode: DateTime.toUtc })
+    ))
+    const steps = [
+      S.DateTimeUtc,
+      S.Union([FromUtc, S.DateTimeZoned]),
+      S.Union([S.DateTimeZoned, FromUtc]),
+      S.DateTimeZoned
+    ]
+    expect(steps.slice(1).map((next, at) => verdict(steps[at], next))).toEqual([
+      "",
+      "",
+      expect.stringMatching(/^breaking/)
+    ])
+  })
 
   test("no source of Effect's or Node's is in a snapshot, so that an upgrade is no change", () => {
     const theirs = S.Tuple([
