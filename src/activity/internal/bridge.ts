@@ -17,6 +17,7 @@ import type { Method } from "../../contract/Method.ts"
 import type { ActivityContext } from "../../contract/Requirements.ts"
 import { Attempt } from "./attempt.ts"
 import { heartbeatsOf } from "./heartbeats.ts"
+import { keepingBack } from "./keptBack.ts"
 
 /** What the bridge needs besides the Effect. */
 export interface BridgeOptions {
@@ -28,7 +29,7 @@ export interface BridgeOptions {
 
 const headersByAttempt = new WeakMap<SdkContext, Headers>()
 
-/** The SDK shows an activity's headers only to interceptors. This one keeps them for the bridge. */
+/** The SDK shows an activity's headers only to interceptors. This one keeps them for the bridge, and heeds `roomHeader`. */
 export const headersInterceptor = (sdk: SdkContext): {
   readonly inbound: {
     execute<I extends { readonly headers: Headers }>(input: I, next: (input: I) => Promise<unknown>): Promise<unknown>
@@ -37,7 +38,7 @@ export const headersInterceptor = (sdk: SdkContext): {
   inbound: {
     execute: (input, next) => {
       headersByAttempt.set(sdk, input.headers)
-      return next(input)
+      return keepingBack(input.headers, sdk.info, () => next(input))
     }
   }
 })

@@ -260,6 +260,13 @@ describe("what does not fit in one task", () => {
       expect(yield* (yield* play("localResults")).result).toEqual(Array(4).fill(1_500_000))
     }))
 
+  it("may be those of local activities that run side by side, and each still runs once", () =>
+    app.run(function*() {
+      const { id, result } = yield* play("localResultsAtOnce")
+      expect(yield* result).toEqual(Array(4).fill(1_500_000))
+      expect(app.journal(id)).toHaveLength(4)
+    }))
+
   it("may be the answers of updates", () =>
     app.run(function*() {
       const { end, entity } = yield* start({ loop: "take" })

@@ -179,7 +179,7 @@ export class Instance implements ClosingRun, Verdicts {
   }
 
   report(cause: Cause.Cause<unknown>): void {
-    const message = "A forked fiber has a defect. Unless its parent joins or awaits it, the parent's end fails the task"
+    const message = "A forked fiber has a defect. Unless the code awaits that fiber, the task fails before the run ends"
     Effect.runForkWith(this.context)(Effect.logError(message, cause))
   }
 

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import type { Room } from "../../../contract/internal/keptBack.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
 import { Change, type Fibers, forCall } from "../run/index.ts"
 import type { Runtime } from "../runtime.ts"
@@ -13,6 +14,16 @@ const forAll = 3.75 * megabyte
 
 /** A task that has sent no more than this has room for anything that can be sent at all. */
 const trifle = megabyte / 4
+
+/** Sends something once a budget's method has found room for it. */
+export const inTurn = <A, E>(
+  room: () => Effect.Effect<void> | undefined,
+  send: Effect.Effect<A, E>
+): Effect.Effect<A, E> =>
+  Effect.suspend(() => {
+    const wait = room()
+    return wait === undefined ? send : Effect.andThen(wait, send)
+  })
 
 interface Place {
   resume?: (turn: Effect.Effect<void>) => void
@@ -31,6 +42,8 @@ export class TaskBudget {
   private calls = 0
   private task = 0
   private all = 0
+  /** How many local activities are running whose results are of unknown size. */
+  private locals = 0
 
   constructor(runtime: Runtime, fibers: Fibers) {
     this.runtime = runtime
@@ -71,6 +84,22 @@ export class TaskBudget {
   /** The same for a local activity, whose result goes out with this task, and may be as large as any payload. */
   forLocalActivity(recorded: number): Effect.Effect<void> | undefined {
     return this.when(() => this.take(recorded + defaultPayloadLimit, recorded))
+  }
+
+  /** A local activity begins. One that runs alone has had its room seen to; the others are given what is left. */
+  beginLocal(): Room | undefined {
+    return this.locals++ === 0 ? undefined : { task: this.task, bytes: forAll - defaultPayloadLimit - this.all }
+  }
+
+  /** It has ended, with a result of this size. */
+  endLocal(size: number): void {
+    this.locals--
+    this.all += size
+  }
+
+  /** The wait for a later task that has room for a result which the worker has kept back. */
+  forKeptBack(size: number): Effect.Effect<void> {
+    return this.wait(() => this.locals === 0 && this.take(size, size))
   }
 
   private take(room: number, size: number): boolean {

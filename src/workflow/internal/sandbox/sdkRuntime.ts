@@ -1,6 +1,5 @@
-import { ApplicationFailure, type Headers, TemporalFailure } from "@temporalio/common"
+import { type Headers, TemporalFailure } from "@temporalio/common"
 import * as Sdk from "@temporalio/workflow"
-import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import { tooLarge } from "../../../contract/internal/failures.ts"
@@ -18,8 +17,9 @@ import type {
   Target
 } from "../runtime.ts"
 import { whenTrue } from "./activator.ts"
-import { TaskBudget } from "./budget.ts"
+import { inTurn, TaskBudget } from "./budget.ts"
 import { type Parent, startChild, type Stopping } from "./children.ts"
+import { localActivity } from "./localActivities.ts"
 import { sdkSignalWithStart } from "./sdkSignalWithStart.ts"
 import type { Settings } from "./settings.ts"
 import { untraced } from "./untraced.ts"
@@ -70,23 +70,10 @@ const cancelling = (scope: Sdk.CancellationScope, ended: Promise<unknown>): Stop
   cancel: () => scope.cancel()
 })
 
-/** The bytes of a failure's messages and details, which is what can be large in one. */
-const failureSize = (error: unknown): number =>
-  error instanceof Error
-    ? payloadSize([error.message, ...error instanceof ApplicationFailure && error.details || []]) +
-      failureSize(error.cause)
-    : 0
-
 type WaitName = PendingCall["name"]
 
 const timerName = (until: number, summary: string | undefined): WaitName => () =>
   `a timer until ${new Date(until).toISOString()}${summary === undefined ? "" : ` (${summary})`}`
-
-const inTurn = <A, E>(room: () => Effect.Effect<void> | undefined, send: Effect.Effect<A, E>): Effect.Effect<A, E> =>
-  Effect.suspend(() => {
-    const wait = room()
-    return wait === undefined ? send : Effect.andThen(wait, send)
-  })
 
 /** The runtime on Temporal's SDK. */
 export class SdkRuntime implements Runtime, Parent {
@@ -132,17 +119,12 @@ export class SdkRuntime implements Runtime, Parent {
   }
 
   localActivity(request: Outgoing<Sdk.LocalActivityOptions>): Effect.Effect<unknown, TemporalFailure> {
-    const { args, name, options } = request
-    const call = this.fromPromise(
-      () => Sdk.proxyLocalActivities(options)[name]!.executeWithOptions({}, tagged(request)),
-      `local activity ${name}`
-    )
-    const counted = Effect.onExit(call, (exit) => {
-      this.budget.spend(exit._tag === "Success" ? payloadSize([exit.value]) : failureSize(Cause.squash(exit.cause)))
-      return Effect.void
-    })
-    // Its arguments stay in the worker, unless its marker is to have them.
-    return inTurn(() => this.budget.forLocalActivity(options.includeArgumentsInMarker ? payloadSize(args) : 0), counted)
+    const { name, options } = request
+    return localActivity(this.budget, request, (told) =>
+      this.fromPromise(
+        () => Sdk.proxyLocalActivities(options)[name]!.executeWithOptions({}, tagged(told)),
+        `local activity ${name}`
+      ))
   }
 
   startChild(request: Outgoing<Sdk.ChildWorkflowOptions>): Effect.Effect<StartedChild, TemporalFailure> {
