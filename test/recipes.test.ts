@@ -2,7 +2,15 @@ import { Effect, Layer, type Scope } from "effect"
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { afterAll, describe, expect, it } from "vitest"
-import { type WorkflowClient, ZActivity, ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+import {
+  type WorkflowClient,
+  type WorkflowRef,
+  ZActivity,
+  ZWorker,
+  ZWorkerFactory,
+  ZWorkflowClient,
+  ZWorkflowStub
+} from "ztemporal"
 import { type TestServices, ZTestWorkflowEnvironment } from "ztemporal/testing"
 import { extractSnippets } from "../scripts/snippets.ts"
 
@@ -23,8 +31,7 @@ const taskQueue = "payments"
 const [minute, day] = [60_000, 86_400_000]
 const { currentTimeMillis: now, sleep } = ZTestWorkflowEnvironment
 const stub = (client: WorkflowClient, contract: string, workflowId = contract) =>
-  client.newWorkflowStub(recipes[contract], { workflowId, taskQueue }) as any
-const runIdOf = (workflow: never) => Effect.map(ZWorkflowStub.describe(workflow), ({ runId }) => runId)
+  client.newWorkflowStub(recipes[contract], { workflowId, taskQueue })
 
 const play = (
   activities: Layer.Layer<never> | undefined,
@@ -129,7 +136,7 @@ it("an entity is charged every 30 days for five years, across runs, for the seat
     for (let month = 1; month <= 60; month++) {
       expect(yield* subscription.addSeats(1)).toBe(month)
       yield* sleep(30 * day)
-      runs.add(yield* runIdOf(stub(client, "Subscription") as never))
+      runs.add((yield* ZWorkflowStub.describe(stub(client, "Subscription"))).runId)
     }
     yield* subscription.end()
     yield* ZWorkflowStub.result(subscription)
@@ -141,7 +148,7 @@ it("an entity is charged every 30 days for five years, across runs, for the seat
 
 describe("a mutex", () => {
   /** Starts a, b and c, which each work for a minute. Gives the minute at which each one's work began. */
-  const turns = async (meanwhile: (runs: Record<"a" | "b" | "c", never>) => Effect.Effect<unknown, unknown>) => {
+  const turns = async (meanwhile: (runs: Record<"a" | "b" | "c", WorkflowRef>) => Effect.Effect<unknown, unknown>) => {
     const began: Record<string, number> = {}
     let start = 0
     const database = recipes.Database.toLayer({
@@ -156,7 +163,7 @@ describe("a mutex", () => {
       yield* ZWorkflowStub.start(stub(client, "Lock", "database").run([]))
       const [a, b, c] = ["a", "b", "c"].map((id) => stub(client, "Migration", id))
       for (const run of [a, b, c]) yield* Effect.andThen(ZWorkflowStub.start(run.run()), sleep(100))
-      yield* meanwhile({ a, b, c } as never)
+      yield* meanwhile({ a, b, c })
       yield* ZWorkflowStub.result(c)
     })
     return began
