@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { decode, encode, orThrow } from "../contract/internal/codec.ts"
+import { maybeRounded } from "../contract/internal/exactIntegers.ts"
 import { implementationsIn } from "../contract/internal/implementation.ts"
 import { defaultPayloadLimit } from "../contract/internal/payloadSize.ts"
 import type { PayloadSchema } from "../contract/Method.ts"
@@ -95,9 +96,12 @@ export const toSdkActivities = (
 ): Record<string, (...args: Array<unknown>) => Promise<unknown>> =>
   Object.fromEntries(
     implementationsIn(context).flatMap(({ activities, context }) =>
-      activities.map(({ handler, method }) => [
-        method.catchAll ? "default" : method.name,
-        activityFunction(method, handler, context, defaultPayloadLimit)
-      ])
+      activities.map(({ handler, method }) => {
+        const activity = activityFunction(method, handler, context, defaultPayloadLimit)
+        return [
+          method.catchAll ? "default" : method.name,
+          (...args: Array<unknown>) => activity(...args.map(maybeRounded))
+        ]
+      })
     )
   )

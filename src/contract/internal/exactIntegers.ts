@@ -73,6 +73,10 @@ export const exactly = (json: unknown): unknown => {
   return typeof json === "number" && longInteger.test(String(json)) ? BigInt(String(json)) : json
 }
 
+/** A value from a converter that is not exact. A long integer is boxed with no text, so that no BigInt takes it. */
+export const maybeRounded = (json: unknown): unknown =>
+  Number.isInteger(json) && !Number.isSafeInteger(json) ? Object(json) : json
+
 /** Makes an object from a value, and keeps the digits of the value's integers. */
 export const deriveExactly = (json: unknown, derive: (json: unknown) => object): object => {
   const derived = derive(plain(json))

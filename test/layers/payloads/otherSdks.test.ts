@@ -1,8 +1,17 @@
 import { ApplicationFailure, RawValue } from "@temporalio/common"
-import { Effect, Schema } from "effect"
+import { MockActivityEnvironment } from "@temporalio/testing"
+import { Effect, Layer, Schema } from "effect"
 import { fileURLToPath } from "node:url"
 import { expect, test } from "vitest"
-import { activityMethod, ZWorker } from "ztemporal"
+import {
+  activityMethod,
+  workflowInterface,
+  workflowMethod,
+  ZActivity,
+  ZScheduleAction,
+  ZScheduleClient,
+  ZWorker
+} from "ztemporal"
 import { ZWorkflowReplayer } from "ztemporal/testing"
 import { testApp } from "../../support/app.ts"
 import { unique } from "../../support/server.ts"
@@ -15,10 +24,12 @@ const workflows = new URL("./fixtures/otherSdks.ts", import.meta.url)
 const raw = (json: string) =>
   RawValue.fromPayload({ metadata: { encoding: Buffer.from("json/plain") }, data: Buffer.from(json) })
 
+const Doubling = Typed.toLayer({ double: (id) => Effect.succeed(String(id * 2n)) })
+
 const app = testApp((worker) =>
   worker.pipe(
     ZWorker.addWorkflows(workflows),
-    ZWorker.addActivityImplementationLayer(Typed.toLayer({ double: (id) => Effect.succeed(String(id * 2n)) })),
+    ZWorker.addActivityImplementationLayer(Doubling),
     ZWorker.addPlainActivities({
       reverse: async (bytes: Uint8Array) => bytes.toReversed(),
       hello: async (name = "world") => `Hello, ${name}`,
@@ -86,3 +97,19 @@ test("a result that was undefined is still a cron workflow's last result", async
   const [result] = events!.at(-1)!.workflowExecutionCompletedEventAttributes!.result!.payloads!
   expect(Buffer.from(result!.data!).toString()).toBe(`"again"`)
 })
+
+test("a schedule's int64 is read exactly, and one that a plain worker has rounded is refused", () =>
+  app.run(function*() {
+    const [scheduleId, schedules] = [unique("ids"), yield* Effect.provide(ZScheduleClient, ZScheduleClient.layer)]
+    const action = { type: "startWorkflow", workflowType: "Ids", taskQueue: app.taskQueue, args: [raw(id)] } as const
+    yield* Effect.promise(() => app.client().sdk.schedule.create({ scheduleId, spec: {}, action }))
+    const handle = schedules.getHandle(scheduleId)
+    const { schedule } = yield* Effect.ensuring(handle.describe, Effect.orDie(handle.delete))
+    const Ids = workflowInterface("Ids", { run: workflowMethod({ input: Schema.BigInt }) })
+    expect(yield* ZScheduleAction.getArguments(schedule.action, Ids)).toEqual([BigInt(id)])
+
+    const { double } = ZActivity.toSdkActivities(yield* Layer.build(Doubling))
+    const call = (value: number) => new MockActivityEnvironment().run(double, value)
+    yield* Effect.promise(() => expect(call(21)).resolves.toBe("42"))
+    yield* Effect.promise(() => expect(call(Number(id))).rejects.toThrow("Invalid input"))
+  }))

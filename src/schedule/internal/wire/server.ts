@@ -7,6 +7,7 @@ import { loadConverters } from "../../../client/internal/converters.ts"
 import { toServiceError } from "../../../client/internal/errors.ts"
 import { checkedStubs, type ZWorkflowServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import { ServiceError } from "../../../contract/ClientErrors.ts"
+import { exactConverter } from "../../../contract/internal/exactIntegers.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
 import { ScheduleNotFoundError } from "../../ScheduleError.ts"
 
@@ -47,12 +48,17 @@ const failure = (what: string, cause: unknown): ServiceError => {
   })
 }
 
+const readingExactly = (loaded: LoadedDataConverter): LoadedDataConverter => ({
+  ...loaded,
+  payloadConverter: exactConverter(loaded.payloadConverter)
+})
+
 /** The raw service on the current connection. */
 export const makeServer = (options: ZScheduleClientOptions): Effect.Effect<Server, never, ZWorkflowServiceStubs> =>
   Effect.map(checkedStubs, ({ connection, dataConverter, namespace, payloadSizeLimit }) => ({
     namespace: options.namespace ?? namespace,
     identity: options.identity ?? `${process.pid}@${hostname()}`,
-    converter: loadConverters(dataConverter),
+    converter: readingExactly(loadConverters(dataConverter)),
     payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit,
     call: (what, send) =>
       Effect.tryPromise({
