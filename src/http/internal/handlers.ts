@@ -13,7 +13,7 @@ import * as Stream from "effect/Stream"
 import type { WorkflowTarget } from "../../client/internal/workflowCalls.ts"
 import type { StreamCall, UpdateCall, WorkflowCall } from "../../client/WorkflowCalls.ts"
 import type { WorkflowClient } from "../../client/ZWorkflowClient.ts"
-import { type WorkflowRef, ZWorkflowStub } from "../../client/ZWorkflowStub.ts"
+import { ZWorkflowStub } from "../../client/ZWorkflowStub.ts"
 import { StreamTruncatedError, WorkflowNotFoundError } from "../../contract/ClientErrors.ts"
 import { toSdk } from "../../contract/internal/chain.ts"
 import { targetOf } from "../../contract/internal/stub.ts"
@@ -100,21 +100,24 @@ export const handlerOf = (
       return yield* refusal("InvalidInput", `An id or an Idempotency-Key has 1 to ${longestId} bytes`)
     }
     const args = request.method === "POST" ? yield* read(request) : []
-    const stub = stubOf(workflowId)
-    // The route's kind is that of its method, and so of this call.
-    const call = <Call>(): Call => stub[key]!(...args) as Call
+    const latest = stubOf(workflowId)
     const run = yield* Effect.catchIf(
-      ZWorkflowStub.describe(stub),
+      ZWorkflowStub.describe(latest),
       (error) => error instanceof WorkflowNotFoundError,
       () => Effect.undefined
     )
     if (kind === "start") {
       // With some id policies, a start would end or hide a workflow that is not ours to touch.
       if (run !== undefined && run.type !== workflowType) return yield* taken(asked)
-      return yield* ZWorkflowStub.start(call<WorkflowCall<string, unknown, unknown>>())
+      return yield* ZWorkflowStub.start(latest[key]!(...args) as WorkflowCall<string, unknown, unknown>)
     }
     if (run?.type !== workflowType) return yield* notFound(asked)
     const { runId, status: { name: status } } = run
+    // Bound to the chain whose type was checked, in case the id passes to another workflow meanwhile.
+    const firstExecutionRunId = run.raw.workflowExecutionInfo?.firstRunId || runId
+    const stub = client.newWorkflowStub(untyped, { workflowId, runId, firstExecutionRunId })
+    // The route's kind is that of its method, and so of this call.
+    const call = <Call>(): Call => stub[key]!(...args) as Call
     switch (kind) {
       case "signal":
       case "query":
@@ -124,8 +127,7 @@ export const handlerOf = (
       case "cancel":
         return yield* ZWorkflowStub.cancel(stub)
       case "status": {
-        const closed: WorkflowRef = client.newWorkflowStub(untyped, { workflowId, runId })
-        const result = ZWorkflowStub.result(closed)
+        const result = ZWorkflowStub.result(client.newWorkflowStub(untyped, { workflowId, runId }))
         if (status === "COMPLETED") return { workflowId, runId, status, result: yield* result }
         if (!unsuccessful.some((name) => name === status)) return { workflowId, runId, status: "RUNNING" }
         const error = yield* Effect.flip(result)
@@ -136,7 +138,7 @@ export const handlerOf = (
         const from = yield* resumeAt(request.headers["last-event-id"])
         const entries = ZWorkflowStub.streamWithOffsets(call<StreamCall<unknown, unknown>>(), { from })
         // A browser connects again whenever a response ends, until it gets a 204.
-        if (status === "COMPLETED" && from !== undefined && request.headers.accept === "text/event-stream") {
+        if (status === "COMPLETED" && request.headers.accept === "text/event-stream") {
           const isSpent = yield* Stream.runHead(entries).pipe(
             Effect.map(Option.isNone),
             Effect.orElseSucceed(() => false)

@@ -33,7 +33,7 @@ const measure = Effect.fnUntraced(function*(clients: number, readersEach: number
   return {
     clients,
     readers: fibers.length,
-    "events a value": (events.length - 4) / values,
+    "events added": (events.length - 4) / values - 4,
     "median ms": at(0.5),
     "p99 ms": at(0.99)
   }
