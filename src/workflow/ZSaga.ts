@@ -129,7 +129,7 @@ export const run: {
           Effect.provideService(EnclosingSagas, [...fiber.getRef(EnclosingSagas), compensations])
         )
         const settle = (exit: Exit.Exit<A, E>): Effect.Effect<A, E | CompensationError> => {
-          if (Exit.isSuccess(exit) || Cause.hasDies(exit.cause) || compensations.length === 0) return exit
+          if (Exit.isSuccess(exit) || compensations.length === 0 || !sagas.isUndoneBy(exit.cause)) return exit
           const undo = Effect.suspend(() => compensate(compensations, exit.cause, options))
           const isSpared = Cause.hasInterruptsOnly(exit.cause) && sagas.spares(compensations, undo)
           return isSpared ? exit : Effect.andThen(undo, exit)

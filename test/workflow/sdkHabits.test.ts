@@ -91,7 +91,7 @@ describe.concurrent("workflowFailureErrorTypes", () => {
     app.run(function*() {
       const { id, result } = yield* app.start("die", type, { retry: { nonRetryableErrorTypes: [type] } })
       expect(yield* Effect.flip(result)).toMatchObject({ reason: "Failed", cause: { type, message: "it broke" } })
-      expect(app.journal(id)).toEqual(["finalizer"])
+      expect(app.journal(id)).toEqual(["finalizer", "compensation", "scope"])
       const history = yield* app.client().fetchHistory(id)
       yield* ZWorkflowReplayer.replayWorkflowExecution(workflows, history, { workflowFailureErrorTypes })
     }))
@@ -100,6 +100,7 @@ describe.concurrent("workflowFailureErrorTypes", () => {
     app.run(function*() {
       const { id, stub } = yield* app.start("die", "Unlisted")
       expect((yield* app.taskFailure(id)).message).toContain("it broke")
+      expect(app.journal(id)).toEqual([])
       yield* ZWorkflowStub.terminate(stub)
     }))
 })

@@ -5,6 +5,7 @@ import {
   workflowInterface,
   workflowMethod,
   ZExternalWorkflowStub,
+  ZSaga,
   ZWorkflow
 } from "ztemporal"
 import { acts, caught, scenes, Tenant, tenantName } from "../../support/scenes.ts"
@@ -79,10 +80,14 @@ export const InboxImpl = ZWorkflow.implement(
 )
 
 export const Scenes = scenes({
-  die: ({ arg }) =>
-    Effect.die(new { Fatal, VeryFatal, Unlisted }[arg as "Fatal"]("it broke")).pipe(
-      Effect.ensuring(Effect.orDie(acts.note("finalizer")))
-    ),
+  die: Effect.fnUntraced(function*({ arg }) {
+    yield* Effect.addFinalizer(() => Effect.orDie(acts.note("scope")))
+    yield* Effect.die(new { Fatal, VeryFatal, Unlisted }[arg as "Fatal"]("it broke")).pipe(
+      Effect.ensuring(Effect.orDie(acts.note("finalizer"))),
+      ZSaga.make(acts.note("compensation")),
+      ZSaga.run()
+    )
+  }),
   cancelled: () =>
     Effect.ensuring(
       Effect.never,

@@ -3,6 +3,8 @@
  * when old and new behaviour part, so an ordinary history has none. An id is never changed, and never used again.
  */
 export const Change = {
+  /** A defect that `workflowFailureErrorTypes` names closes the run's Scope and undoes its sagas, as an error does. */
+  failureTypes: "ztemporal-failure-types",
   /** A cancellation that shares a task with a roll-over wins. */
   cancelWins: "ztemporal-cancel-wins",
   /** A saga is undone unless its own roll-over took place. */

@@ -21,6 +21,7 @@ import { Change } from "./changes.ts"
 import { close, type ClosingRun, type Ending } from "./closing.ts"
 import { Defects, type Verdicts } from "./defects.ts"
 import type { Drain } from "./drain.ts"
+import { hasTrueDefect } from "./failureTypes.ts"
 import type { AnyFiber } from "./fibers.ts"
 import type { Host } from "./host.ts"
 import { type Event, type Roll, settingUp, type State, transition } from "./life.ts"
@@ -105,7 +106,7 @@ export class Instance implements ClosingRun, Verdicts {
     })
     // This comes before the fiber's children are interrupted.
     const guarded = Effect.onExit(main, (exit) => {
-      if (Exit.isFailure(exit) && Cause.hasDies(exit.cause)) {
+      if (Exit.isFailure(exit) && hasTrueDefect(this.host, exit.cause)) {
         this.host.end(Result.fail(thrownFor(entry, exit.cause)))
         return Effect.never
       }

@@ -1,4 +1,4 @@
-import { ApplicationFailure, ensureTemporalFailure } from "@temporalio/common"
+import { ApplicationFailure, ensureTemporalFailure, TemporalFailure } from "@temporalio/common"
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -15,6 +15,7 @@ import type { Definition, Handler, Handlers } from "../definition.ts"
 import { type Outcome, outcomeOf, thrownFor } from "../outcome.ts"
 import { runReadOnly } from "../readOnly.ts"
 import { Change } from "./changes.ts"
+import { countsAsError } from "./failureTypes.ts"
 import { type AnyFiber, forHandlers } from "./fibers.ts"
 import type { Host, Message } from "./host.ts"
 import { admission, type Event, type State } from "./life.ts"
@@ -240,7 +241,9 @@ export class Messages {
   private settle({ done, method }: Handling, exit: Exit.Exit<unknown, unknown>): void {
     if (Exit.isSuccess(exit) || Cause.hasInterruptsOnly(exit.cause)) return done(nothing)
     const outcome = outcomeOf(method, exit)
-    if (outcome._tag === "Failure" && !this.run.host.failsRun(outcome.failure)) return done(outcome)
+    const isError = (failure: Error): boolean =>
+      failure instanceof TemporalFailure || countsAsError(this.run.host, failure)
+    if (outcome._tag === "Failure" && !isError(outcome.failure)) return done(outcome)
     // The SDK would fail the run on the spot, with no finalizer run and no saga compensated.
     this.run.on({ _tag: "Failed", outcome })
     done(nothing)

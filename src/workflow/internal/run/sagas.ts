@@ -2,6 +2,7 @@ import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { Change } from "./changes.ts"
+import { hasTrueDefect } from "./failureTypes.ts"
 import type { AnyFiber } from "./fibers.ts"
 import type { Run } from "./messages.ts"
 import { exitOf } from "./unwinding.ts"
@@ -33,6 +34,11 @@ export class Sagas {
     if (!state.roll.sagas.includes(saga) && host.runtime.patched(Change.undoSaga)) return false
     this.spared.push(undo)
     return true
+  }
+
+  /** Whether a saga that has ended so is to be undone: not for a defect, since a fix may yet rescue the run. */
+  isUndoneBy(cause: Cause.Cause<unknown>): boolean {
+    return !hasTrueDefect(this.run.host, cause)
   }
 
   /** The roll-over has come. */
