@@ -12,7 +12,7 @@ export default defineConfig({
   },
   test: {
     include: ["test/**/*.test.ts"],
-    globalSetup: ["test/support/globalSetup.ts"],
+    globalSetup: ["test/support/installTools.ts", "test/support/globalSetup.ts"],
     silent: "passed-only",
     testTimeout: 180_000,
     hookTimeout: 180_000,

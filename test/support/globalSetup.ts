@@ -1,7 +1,6 @@
 import { Effect, Exit, Scope } from "effect"
 import type { TestProject } from "vitest/node"
 import { startEmbeddedServer } from "../../src/layers/internal/embeddedServer/start.ts"
-import { installTools } from "./tools.ts"
 
 declare module "vitest" {
   export interface ProvidedContext {
@@ -11,7 +10,6 @@ declare module "vitest" {
 
 /** Starts the dev server that all test files share. */
 export default async function setup(project: TestProject) {
-  installTools()
   const scope = Scope.makeUnsafe()
   const server = await startEmbeddedServer({
     startTimeout: "3 minutes",
