@@ -55,7 +55,23 @@ export interface Checkpoint<A> {
   readonly save: (value: A) => Effect.Effect<void>
 }
 
-/** Opens this activity's checkpoint. One that no longer fits the Schema is logged, and the activity starts afresh. */
+/**
+ * Opens this activity's checkpoint. One that no longer fits the Schema is logged, and the activity starts afresh.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Option, Schema } from "effect"
+ * import { ZActivity } from "ztemporal"
+ *
+ * export const importPages = Effect.fn(function*(count: number) {
+ *   const done = yield* ZActivity.checkpoint(Schema.Int)
+ *   for (let page = Option.getOrElse(done.last, () => 0); page < count; page++) {
+ *     yield* Effect.log(`Importing page ${page}`)
+ *     yield* done.save(page + 1)
+ *   }
+ * })
+ * ```
+ */
 export const checkpoint = <A>(schema: PayloadSchema<A>): Effect.Effect<Checkpoint<A>, never, ActivityContext> =>
   withAttempt(({ sdk }) => {
     const save = (value: A): Effect.Effect<void> =>

@@ -106,6 +106,25 @@ const describe = (error: unknown): string =>
  * Runs a saga. If it fails or is interrupted, its compensations run, and then the error goes on; if one of them fails,
  * a `CompensationError` takes the error's place. A defect compensates nothing, since a fix may yet rescue the run, and
  * neither does continuing as new from inside the saga. Any other end of the run interrupts it, and so undoes it.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { activityInterface, activityMethod, ZSaga, ZWorkflow } from "ztemporal"
+ *
+ * const Shop = activityInterface("Shop", {
+ *   reserve: activityMethod(),
+ *   release: activityMethod(),
+ *   charge: activityMethod()
+ * })
+ * const shop = ZWorkflow.newActivityStub(Shop, { startToCloseTimeout: "1 minute" })
+ *
+ * // If the charge fails, the reservation is released.
+ * export const checkOut = ZSaga.run(Effect.gen(function*() {
+ *   yield* ZSaga.make(shop.reserve(), shop.release())
+ *   yield* shop.charge()
+ * }))
+ * ```
  */
 export const run: {
   (
