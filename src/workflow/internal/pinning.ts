@@ -8,6 +8,7 @@ import { endedFailure, type Opened, sessionKey } from "../../contract/internal/s
 import { SessionError } from "../../contract/SessionError.ts"
 import { ActivityError } from "../../contract/WorkflowErrors.ts"
 import { type ActivityMiddleware, CurrentActivityMiddleware } from "./activityCalls.ts"
+import { exitOf } from "./run/index.ts"
 
 /** A session as its workflow knows it. `taskQueue` is the one that it was asked of. */
 export interface Session {
@@ -55,10 +56,10 @@ const middleware = (session: Session) => (outer: ActivityMiddleware): ActivityMi
 export const pin = <A, E, R>(self: Effect.Effect<A, E, R>, session: Session): Effect.Effect<A, E | SessionError, R> => {
   const end = Deferred.await(session.ended)
   const hasEnded = (): boolean => Deferred.isDoneUnsafe(session.ended)
-  const pinned = Effect.catchCause(
-    Effect.updateService(self, CurrentActivityMiddleware, middleware(session)),
-    (cause): Effect.Effect<never, E | SessionError> =>
-      hasEnded() && Cause.hasInterruptsOnly(cause) ? end : Effect.failCause(cause)
+  const pinned = Effect.flatMap(
+    exitOf(Effect.updateService(self, CurrentActivityMiddleware, middleware(session))),
+    (exit): Effect.Effect<A, E | SessionError> =>
+      hasEnded() && exit._tag === "Failure" && Cause.hasInterruptsOnly(exit.cause) ? end : exit
   )
   return Effect.suspend(() => hasEnded() ? end : Effect.raceFirst(end, pinned))
 }

@@ -10,7 +10,10 @@ import { scenesWith } from "./fixtures/scenes.ts"
 import { JournalLive, journalOf, whileHeld } from "./generate.ts"
 
 const workflows = new URL("./fixtures/buggy.ts", import.meta.url)
-const app = stage(workflows, ZWorker.addActivityImplementationLayer(JournalLive))
+const app = stage(
+  workflows,
+  (worker) => worker.pipe(ZWorker.addActivityImplementationLayer(JournalLive), ZWorker.enableSessions())
+)
 const patient = { workflowTaskTimeout: "2 minutes" } as const
 const ids: Array<string> = []
 
