@@ -1,6 +1,7 @@
 // Installs the packed library in a project outside the checkout, and runs the getting-started and bundling pages there.
 // --git installs from this repository's git URL as well, and --node N (repeatable) also runs it on that Node from npm.
-// --built packs dist as it is.
+// --built packs dist as it is. --init also installs the project of `ztemporal init`, and runs its scripts.
+import assert from "node:assert/strict"
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join, resolve } from "node:path"
@@ -10,7 +11,12 @@ import { appBundlers, tryAppBundlers } from "./appBundlers.ts"
 import { expectOutput, run, writeSnippets } from "./commands.ts"
 
 const { values: flags } = parseArgs({
-  options: { built: { type: "boolean" }, git: { type: "boolean" }, node: { type: "string", multiple: true } }
+  options: {
+    built: { type: "boolean" },
+    git: { type: "boolean" },
+    init: { type: "boolean" },
+    node: { type: "string", multiple: true }
+  }
 })
 const { devDependencies } = JSON.parse(readFileSync("package.json", "utf8"))
 const page = readFileSync("docs/getting-started.md", "utf8")
@@ -47,6 +53,17 @@ const tryProject = (name: string, library: string, nodes: ReadonlyArray<string>,
   }
 }
 
+const tryInit = (from: string): void => {
+  const project = join(root, "first")
+  run(from, "npx", "ztemporal", "init", project)
+  run(project, "npm", "install", "--prefer-offline")
+  run(project, "npm", "test")
+  run(project, "npm", "run", "check")
+  const file = join(project, "src/workflows.ts")
+  writeFileSync(file, readFileSync(file, "utf8").replace("yield* shop.charge", "shop.charge"))
+  assert.throws(() => run(project, "npm", "run", "check"), { stdout: /floatingEffect/ })
+}
+
 const nodeFromNpm = (version: string): string => {
   const [folder, name] = [join(root, `node-${version}`), `node-${process.platform}-${process.arch}`]
   run(root, "npm", "install", "--prefix", folder, `${name}@${version}`)
@@ -68,6 +85,7 @@ try {
   run(".", tool("attw"), tarball, "--profile", "esm-only")
   tryProject("packed", tarball, flags.node ?? [], ...appBundlers)
   await tryAppBundlers(join(root, "packed"), root)
+  if (flags.init) tryInit(join(root, "packed"))
   if (flags.git) tryProject("git", `git+${pathToFileURL(".")}`, [])
   console.log("The package works")
 } finally {

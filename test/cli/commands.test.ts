@@ -1,7 +1,8 @@
 import { Effect } from "effect"
-import { execFile, spawn } from "node:child_process"
+import { execFile, execFileSync, spawn } from "node:child_process"
 import { once } from "node:events"
 import * as fs from "node:fs"
+import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { promisify } from "node:util"
 import { expect, onTestFinished, test } from "vitest"
@@ -46,7 +47,7 @@ const project = (type = "module") => {
         }),
         Effect.runPromise
       )
-    const interrupt = () => (process.kill(-child.pid, "SIGINT"), once(child, "close"))
+    const interrupt = (signal = "SIGINT") => (process.kill(-child.pid, signal), once(child, "close"))
     return { printed, interrupt }
   }
   return { cli, cwd, edit, queue, start }
@@ -110,7 +111,8 @@ test("a bundle serves a worker with no workflow source; run checks its input; re
   expect((await cli("run", "Welcome", `{"who": 1, "luod": true}`)).stderr).toMatch(
     /^Invalid input(?=.*luod)(?=.*\["who"\])/s
   )
-  await worker.interrupt()
+  expect(await worker.interrupt("SIGTERM")).toEqual([0, null])
+  await worker.printed(`The worker for "${queue}" is draining`)
 
   const temporal = (...args) => execFileSync("temporal", [...args, "--address", address(), "-o", "json"]).toString()
   expect(temporal("schedule", "describe", "-s", `leap-${queue}`)).toContain("Welcome")
@@ -138,7 +140,7 @@ test("worker --prebuilt warns of a source that has changed, and not of one that 
   const worker = start("worker", "--prebuilt")
   await worker.printed("runs the old code. Run `ztemporal bundle`. Changed: src/contracts.ts\n")
   await worker.printed("Polling")
-  await worker.interrupt()
+  expect(await worker.interrupt()).toEqual([130, null])
 })
 
 test("replay says when it has checked nothing, and where it looked", async () => {
@@ -155,7 +157,7 @@ test("run says when no worker polls the queue", async () => {
   const { queue, start } = project()
   const run = start("run", "Welcome", `{"who": "Ada"}`)
   await run.printed(`no worker has workflows for "${queue}"`)
-  await run.interrupt()
+  expect(await run.interrupt("SIGTERM")).toEqual([130, null])
 })
 
 test("a module that is missing, or has two Layers to choose from, is named with its key", async () => {
