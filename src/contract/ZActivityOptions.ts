@@ -32,7 +32,9 @@ export interface ActivityFields extends CommonActivityFields {
   readonly activityId?: string | undefined
   /** Whether an interrupted call waits for the activity to stop. Default: `"TRY_CANCEL"`, which does not wait. */
   readonly cancellationType?: ActivityCancellationType | undefined
+  /** Whether the server may hand it straight to the workflow's own worker. Default: true. */
   readonly allowEagerDispatch?: boolean | undefined
+  /** Its place among the tasks of its queue: a `priorityKey`, lower first, and keys for fairness. */
   readonly priority?: Priority | undefined
 }
 
@@ -102,6 +104,7 @@ export interface StandaloneActivityFields extends CommonActivityFields {
   readonly idReusePolicy?: "ALLOW_DUPLICATE" | "ALLOW_DUPLICATE_FAILED_ONLY" | "REJECT_DUPLICATE" | undefined
   readonly idConflictPolicy?: "FAIL" | "USE_EXISTING" | undefined
   readonly typedSearchAttributes?: ReadonlyArray<SearchAttributePair> | undefined
+  /** Its place among the tasks of its queue: a `priorityKey`, lower first, and keys for fairness. */
   readonly priority?: Priority | undefined
 }
 

@@ -39,7 +39,9 @@ export interface StartFields extends RunFields {
   readonly staticSummary?: string | undefined
   /** Markdown for Temporal's UI. */
   readonly staticDetails?: string | undefined
+  /** Its place among the tasks of its queue: a `priorityKey`, lower first, and keys for fairness. */
   readonly priority?: Priority | undefined
+  /** Pins the run to a deployment version, or lets it upgrade, whatever its worker says. */
   readonly versioningOverride?: VersioningOverride | undefined
 }
 

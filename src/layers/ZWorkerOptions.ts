@@ -30,9 +30,11 @@ export interface ZWorkerOptions extends Omit<WorkerOptions, SetElsewhere | Times
   readonly shutdownGraceTime?: Duration.Input | undefined
   /** How long shutdown may take in all, before the worker is given up. Default: no limit. */
   readonly shutdownForceTime?: Duration.Input | undefined
+  /** How long a task waits for the worker that has its run in memory, before any may take it. Default: 10 seconds. */
   readonly stickyQueueScheduleToStartTimeout?: Duration.Input | undefined
   readonly maxHeartbeatThrottleInterval?: Duration.Input | undefined
   readonly defaultHeartbeatThrottleInterval?: Duration.Input | undefined
+  /** How the files of `ZWorker.addWorkflows` are bundled. */
   readonly bundlerOptions?: Omit<BundleOptions, "interceptorModules"> | undefined
 }
 

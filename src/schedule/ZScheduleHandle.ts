@@ -9,6 +9,7 @@ import type { ZScheduleOverlapPolicy } from "./ZSchedulePolicy.ts"
 /** One schedule. When a change succeeds, the server has dealt with it, so the next `describe` shows it. */
 export interface ZScheduleHandle {
   readonly id: string
+  /** The schedule as the server has it, with its recent and next runs. */
   readonly describe: Effect.Effect<ZScheduleDescription, ScheduleNotFoundError | PayloadError | ServiceError>
   /**
    * Replaces the schedule with what `change` makes of it. If another writer gets in between, `change` runs again on
