@@ -46,11 +46,18 @@ export interface ValidatedHandler<M extends Method, E = never, R = never> {
 }
 
 /** One function for each method of a workflow interface, but for its streams. Leave out `E` and `R`. */
-export type WorkflowHandlers<M extends WorkflowMethods, E = never, R = never> = {
-  readonly [K in keyof M as M[K]["kind"] extends "stream" ? never : K]: M[K]["kind"] extends "update" ?
-    Handler<M[K], Method.Returned<M[K]>, E, R> | ValidatedHandler<M[K], E, R>
-    : Handler<M[K], Method.Returned<M[K]>, E, R>
-}
+export type WorkflowHandlers<M extends WorkflowMethods, E = never, R = never> =
+  {
+    readonly [
+      // Generic code can index this by any key of `M`.
+      K in keyof M
+    ]?: unknown
+  } &
+  {
+    readonly [K in keyof M as M[K]["kind"] extends "stream" ? never : K]: M[K]["kind"] extends "update" ?
+      Handler<M[K], Method.Returned<M[K]>, E, R> | ValidatedHandler<M[K], E, R>
+      : Handler<M[K], Method.Returned<M[K]>, E, R>
+  }
 
 /** The workflow method among `M`. */
 export type EntryOf<M extends WorkflowMethods> = Extract<M[keyof M], { readonly kind: "workflow" }>

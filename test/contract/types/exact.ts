@@ -14,6 +14,8 @@ import {
   type UpdateFailedError,
   type WorkflowAlreadyStartedError,
   type WorkflowFailedError,
+  type WorkflowHandlers,
+  type WorkflowMethods,
   type WorkflowNotFoundError,
   type WorkflowRuntime,
   ZActivity,
@@ -95,3 +97,7 @@ const layer = Payments.toLayer({
   refund: (id, at) => Effect.sync(() => expectTypeOf([id, at] as const).toEqualTypeOf<readonly [string, Date]>())
 })
 expectTypeOf(layer).toEqualTypeOf<Layer.Layer<ActivityImplementation<"Payments">, never, Database>>()
+
+// Generic code can look up a handler by any key of the methods.
+export const handlerOf = <M extends WorkflowMethods, K extends keyof M>(handlers: WorkflowHandlers<M>, key: K) =>
+  handlers[key]
