@@ -1,8 +1,9 @@
 // Writes the API reports (etc) and the reference (docs/api) from `dist`. With --check, fails if they are out of date.
+// With --reference, leaves the reports alone.
 import { Extractor, ExtractorConfig, ExtractorLogLevel } from "@microsoft/api-extractor"
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { resolve } from "node:path"
-import { referenceOf } from "./reference.ts"
+import { referenceOf } from "./reference/pages.ts"
 
 const check = process.argv.includes("--check")
 const { exports } = JSON.parse(readFileSync("package.json", "utf8"))
@@ -33,24 +34,23 @@ const reportIsCurrent = (name: string, types: string): boolean => {
   return Extractor.invoke(config, { localBuild: !check, printApiReportDiff: check }).succeeded
 }
 
-const referenceIsCurrent = (title: string, path: string, types: string): boolean => {
-  const text = referenceOf(title, types)
-  if (!check) writeFileSync(path, text)
-  return existsSync(path) && readFileSync(path, "utf8") === text
+const entryPoints = new Map(
+  Object.entries<{ types?: string }>(exports).flatMap(([subpath, { types }]) =>
+    types === undefined ? [] : [[subpath === "." ? "ztemporal" : subpath.slice(2), types] as const]
+  )
+)
+const outOfDate = (file: string): void => {
+  console.error(`${file} is out of date. Run "npm run api", and make sure that nothing released was removed`)
+  process.exitCode = 1
 }
 
+// The root has a report, and its parts a page each. The entry points that it leaves out have both.
 for (const folder of ["etc", "docs/api"]) mkdirSync(folder, { recursive: true })
-for (const [subpath, { types }] of Object.entries<{ types?: string }>(exports)) {
-  if (types === undefined) continue
-  const name = subpath === "." ? "ztemporal" : subpath.slice(2)
-  // The root has a report, and its other parts a page each. The leaves have both.
-  const isPart = inRoot.includes(`"./${name}/index.`)
-  const current = [
-    isPart || reportIsCurrent(name, types),
-    subpath === "." || referenceIsCurrent(`ztemporal/${name}`, `docs/api/${name}.md`, types)
-  ]
-  if (current.includes(false)) {
-    console.error(`The API of ${name} has changed. Run "npm run api", and make sure that nothing released was removed`)
-    process.exitCode = 1
-  }
+for (const [name, types] of process.argv.includes("--reference") ? [] : entryPoints) {
+  if (!inRoot.includes(`"./${name}/index.`) && !reportIsCurrent(name, types)) outOfDate(`etc/${name}.api.md`)
+}
+for (const [name, text] of referenceOf(new Map([...entryPoints].filter(([name]) => name !== "ztemporal")))) {
+  const path = `docs/api/${name}.md`
+  if (!check) writeFileSync(path, text)
+  else if (!existsSync(path) || readFileSync(path, "utf8") !== text) outOfDate(path)
 }
