@@ -139,6 +139,7 @@ describe("refuses libraries in which", () => {
       "return (this.steps=(this.steps??0)+1)%2048===0",
       "take turns"
     ],
+    ["a fiber keeps its continuations elsewhere", "=>fiber._stack", "=>undefined", "what a fiber is under"],
     ["hashes are drawn", "value:()=>.5", "value:((n)=>()=>n+=.01)(0)", "Hash.random"],
     ["the SDK keeps conditions elsewhere", "blockedConditions=new Map", "conditions=new Map", "Activator"]
   ])("%s, and names their versions", async (_, before, after, broken) => {

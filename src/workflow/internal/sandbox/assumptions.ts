@@ -6,6 +6,7 @@ import * as Metric from "effect/Metric"
 import * as Scheduler from "effect/Scheduler"
 import * as Schema from "effect/Schema"
 import * as Supervisor from "effect/Supervisor"
+import { type AnyFiber, isChild, isInterrupted, mayCatch } from "../run/index.ts"
 import { RunScheduler } from "../scheduler.ts"
 import { activator } from "./activator.ts"
 import { freeze } from "./userCode.ts"
@@ -32,11 +33,35 @@ const turns = (): string =>
     yield* Fiber.joinAll(children)
   }))
 
+/** What is read of a fiber that waits under each of some combinators, and then of the first once it is interrupted. */
+const readings = (): string =>
+  notesOf(Effect.fnUntraced(function*(note) {
+    const never: Effect.Effect<never, unknown> = Effect.never
+    const waits: Array<typeof never> = [
+      Effect.uninterruptible(never),
+      Effect.ensuring(never, Effect.void),
+      Effect.catch(never, () => never),
+      Effect.catchDefect(never, () => never),
+      Effect.catchCause(never, () => never)
+    ]
+    const fibers: Array<AnyFiber> = []
+    for (const wait of waits) {
+      fibers.push(yield* Effect.forkChild(wait, { startImmediately: true }))
+    }
+    const first = fibers[0]!
+    const before = isInterrupted(first)
+    first.interruptUnsafe()
+    note(
+      [...fibers.map(mayCatch), isChild(first), before, isInterrupted(first), "evaluate" in first].map(Number).join("")
+    )
+  }))
+
 /** What the sandbox relies on beyond the public API of Effect and the SDK, each with a check that takes no time. */
 const assumptions: Readonly<Record<string, () => boolean>> = {
   "a Supervisor can set a fiber's id as it starts": () => ids() === "2 3" && ids() === "2 3",
   "fibers take turns only through their Scheduler, in the order in which they yield": () =>
     turns() === "parent a b A B",
+  "what a fiber is under, its parent and its interruption can be read from it": () => readings() === "000111011",
   "Hash.random draws from the Math.random of its own module": () => Hash.random({}) === Hash.random({}),
   "the default Metric registry is one Map": () =>
     Object.hasOwn(Context.get(Context.empty(), Metric.MetricRegistry), "get"),
@@ -50,12 +75,21 @@ const assumptions: Readonly<Record<string, () => boolean>> = {
     return notesOf((note) => Effect.map(effect, (n) => note(n + box.item.n))) === "3"
   },
   "the SDK keeps a run's state in an Activator, with the members that activator.ts names": () => {
-    const { bindCurrentRandom, blockedConditions, interceptors, moduleCache, nextSeqs, ...run } = activator()
-    return [blockedConditions, moduleCache].every((map) => map instanceof Map) &&
-      [interceptors.inbound, interceptors.outbound, interceptors.internals, run.sinkCalls, run.randomnessSeed]
-        .every(Array.isArray) &&
-      typeof nextSeqs.condition === "number" && typeof bindCurrentRandom === "function" && "payloadConverter" in run &&
-      run.queryHandlers.has("__stack_trace") && "recordWorkflowTaskError" in activator()
+    const run = activator()
+    const { inbound, internals, outbound } = run.interceptors
+    const lists = [inbound, outbound, internals, run.sinkCalls, run.randomnessSeed, run.bufferedSignals]
+    const maps = [run.blockedConditions, run.moduleCache, run.completions.childWorkflowComplete]
+    const methods = [
+      "bindCurrentRandom",
+      "recordWorkflowTaskError",
+      "errorToFailure",
+      "failureToError",
+      "isConfiguredFailureException"
+    ]
+    return lists.every(Array.isArray) && maps.every((map) => map instanceof Map) &&
+      [run.knownFlags, run.knownPresentPatches].every((set) => set instanceof Set) &&
+      [...methods, "info", "cancelled", "payloadConverter"].every((name) => name in run) &&
+      typeof run.nextSeqs.condition === "number" && run.queryHandlers.has("__stack_trace")
   }
 }
 

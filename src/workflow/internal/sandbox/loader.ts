@@ -1,11 +1,10 @@
 import { workflowInfo } from "@temporalio/workflow"
-import { isDefinition } from "../definition.ts"
 import { activator } from "./activator.ts"
 import { brokenAssumption } from "./assumptions.ts"
 import { encodingFailures } from "./encodedFailures.ts"
 import { completeGlobals } from "./globals.ts"
 import type { Exports, Factory, Manifest } from "./plan.ts"
-import { dropPromiseStacks, shortenPromiseHook } from "./promiseHook.ts"
+import { shortenPromiseHook } from "./promiseHook.ts"
 import { exportsForRun, workflowsIn } from "./registry.ts"
 import type { Settings } from "./settings.ts"
 import { loadUserCode, type Observe } from "./userCode.ts"
@@ -96,12 +95,7 @@ export const link = (
   }
   return {
     api: code.hasState ? Object.fromEntries(Object.entries(api).map(([name, f]) => [name, entering(f)])) : api,
-    importWorkflows: () => {
-      const { workflowType } = workflowInfo()
-      const workflows = find(workflowType)
-      if (isDefinition(workflows.get(workflowType))) dropPromiseStacks()
-      return exportsForRun(workflows, settings)
-    },
+    importWorkflows: () => exportsForRun(find(workflowInfo().workflowType), settings),
     importInterceptors: () => manifest.interceptors.map(load),
     payloadConverter: () => converter("payloadConverter"),
     failureConverter: () => converter("failureConverter") ?? encoding,

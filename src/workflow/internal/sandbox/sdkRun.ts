@@ -21,13 +21,13 @@ import { wrapConverter } from "./converter.ts"
 import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
 import { recallIfTaskFails } from "./outbox.ts"
+import { dropPromiseStacks } from "./promiseHook.ts"
 import { noteMisfit, recordingDrops, vet } from "./recordedInput.ts"
 import { outbound, SdkRuntime } from "./sdkRuntime.ts"
 import { sharedServices, tracingServices } from "./services.ts"
 import type { Settings } from "./settings.ts"
 import { answerStackQuery } from "./stackQuery.ts"
 import { HandlerSpan } from "./tracing.ts"
-import { untraced } from "./untraced.ts"
 
 const runKey = "ztemporal/run"
 
@@ -78,9 +78,7 @@ const toHandlerResult = (scheduler: Fibers, start: (done: Done) => void): unknow
     done(result)
   }))
   if (outcome !== undefined) return Result.getOrThrow(outcome)
-  return untraced(() =>
-    new Promise((resolve, reject) => done = Result.match({ onSuccess: resolve, onFailure: reject }))
-  )
+  return new Promise((resolve, reject) => done = Result.match({ onSuccess: resolve, onFailure: reject }))
 }
 
 /** Connects one run of an Effect workflow to the SDK. */
@@ -192,7 +190,7 @@ class SdkRun implements Host {
   }
 
   start(definition: Definition, args: ReadonlyArray<unknown>): Promise<unknown> {
-    const result = untraced(() => new Promise((resolve, reject) => [this.resolve, this.reject] = [resolve, reject]))
+    const result = new Promise((resolve, reject) => [this.resolve, this.reject] = [resolve, reject])
     if (this.settings.tracing) {
       this.span = new HandlerSpan(`RunWorkflow:${Sdk.workflowInfo().workflowType}`, this.incoming)
     }
@@ -205,7 +203,7 @@ class SdkRun implements Host {
     const instance = this.instance = new Instance(definition, this, this.span?.headers ?? this.incoming)
     answerStackQuery(instance)
     const { cancelRequested } = Sdk.CancellationScope.current()
-    void untraced(() => cancelRequested.catch(() => this.fibers.enter(() => instance.on({ _tag: "Cancelled" }))))
+    void cancelRequested.catch(() => this.fibers.enter(() => instance.on({ _tag: "Cancelled" })))
     const received = this.handover.take()
     this.streams = streamsOf(definition.contract, Sdk.workflowInfo(), received)
     for (const signal of received?.signals ?? []) this.redeliver(instance, signal)
@@ -318,6 +316,7 @@ class SdkRun implements Host {
 export const workflowFunction = (definition: Definition, settings: Settings): Sdk.Workflow => {
   const run = new SdkRun(settings)
   activator().moduleCache.set(runKey, run)
+  dropPromiseStacks()
   wrapConverter()
   intercept(interceptors)
   const start = (...args: Array<unknown>): Promise<unknown> => run.start(definition, args)

@@ -22,7 +22,6 @@ import { type Parent, startChild, type Stopping } from "./children.ts"
 import { localActivity } from "./localActivities.ts"
 import { sdkSignalWithStart } from "./sdkSignalWithStart.ts"
 import type { Settings } from "./settings.ts"
-import { untraced } from "./untraced.ts"
 
 /** The headers of a call, by its array of arguments, which is all that the SDK passes unchanged to an interceptor. */
 const headersByArgs = new WeakMap<ReadonlyArray<unknown>, Headers>()
@@ -222,10 +221,10 @@ export class SdkRuntime implements Runtime, Parent {
     evaluate: () => PromiseLike<A>,
     name: WaitName = "a promise of the SDK"
   ): Effect.Effect<A, TemporalFailure> {
-    return Effect.suspend(() => untraced(() => {
+    return Effect.suspend(() => {
       const scope = this.scope()
       return this.cancellable(scope.run(() => Promise.resolve(evaluate())), scope, name)
-    }))
+    })
   }
 
   /** A scope that only its own call's interruption cancels, so that finalizers work after the run is cancelled. */
@@ -246,11 +245,9 @@ export class SdkRuntime implements Runtime, Parent {
     const options = { blockedOn: new PendingCall(name) }
     return Effect.callback((resume) => {
       const settle = (result: Effect.Effect<A, TemporalFailure>): void => this.scheduler.enter(() => resume(result))
-      void untraced(() =>
-        promise.then(
-          (value) => settle(Effect.succeed(value)),
-          (error) => settle(error instanceof TemporalFailure ? Effect.fail(error) : Effect.die(error))
-        )
+      void promise.then(
+        (value) => settle(Effect.succeed(value)),
+        (error) => settle(error instanceof TemporalFailure ? Effect.fail(error) : Effect.die(error))
       )
       return Effect.callback<void>((stopped) => {
         const end = (): void => this.scheduler.enter(() => stopped(Effect.void))

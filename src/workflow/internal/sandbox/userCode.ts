@@ -38,8 +38,10 @@ const global = (name: string): unknown => {
   throw new ReferenceError(`${name} is not defined in a workflow. ${replacements[name]}`)
 }
 
-const define = (record: Exports, name: string, value: unknown): void =>
-  void Object.defineProperty(record, name, { value, writable: true, configurable: true })
+/** A run's record has only this. Its prototype has an accessor for each variable, which costs a run one slot of an array. */
+const slots = Symbol()
+
+type RunRecord = Exports & { readonly [slots]: Array<unknown> }
 
 /** Evaluates the part of the user's code that all runs share. */
 export const loadUserCode = (
@@ -63,37 +65,47 @@ export const loadUserCode = (
       throw error
     }
   }
-  const force = (record: Exports, step: Step): void => {
-    for (const name of step.names!) define(record, name, undefined)
-    try {
-      evaluate(step)
-    } catch (error) {
-      for (const name of step.names!) delete record[name]
-      throw error
-    }
-  }
 
-  /** What a run finds under the name of a variable that it has not yet evaluated. */
-  const pending: Exports = Object.create(null)
-  const made: Array<unknown> = []
-  for (const step of steps) {
-    const { lexical, names = [], timing } = step
-    constants = timing === "once" ? made : undefined
-    if (timing === "once" || timing === "trusted") evaluate(step)
-    for (const name of timing === "use" || lexical ? names : []) {
-      Object.defineProperty(pending, name, {
-        configurable: true,
-        get(this: Exports) {
-          if (timing === "start") throw new ReferenceError(`Cannot access '${name}' before initialization`)
-          force(this, step)
-          return this[name]
+  const variables: Exports = Object.create(null)
+  let count = 0
+  const declare = (step: Step, names: ReadonlyArray<string>): void => {
+    const first = count
+    const force = (values: Array<unknown>): void => {
+      names.forEach((_, offset) => values[first + offset] = undefined)
+      try {
+        evaluate(step)
+      } catch (error) {
+        names.forEach((_, offset) => delete values[first + offset])
+        throw error
+      }
+    }
+    for (const name of names) {
+      // Two steps can declare one `var`.
+      if (name in variables) continue
+      const slot = first + names.indexOf(name)
+      Object.defineProperty(variables, name, {
+        get(this: RunRecord) {
+          const values = this[slots]
+          if (slot in values) return values[slot]
+          if (step.timing === "use") force(values)
+          else if (step.lexical) throw new ReferenceError(`Cannot access '${name}' before initialization`)
+          return values[slot]
         },
-        set(this: Exports, value) {
-          if (timing === "use") force(this, step)
-          define(this, name, value)
+        set(this: RunRecord, value) {
+          const values = this[slots]
+          if (step.timing === "use" && !(slot in values)) force(values)
+          values[slot] = value
         }
       })
     }
+    count += names.length
+  }
+
+  const made: Array<unknown> = []
+  for (const step of steps) {
+    constants = step.timing === "once" ? made : undefined
+    if (step.names === undefined) evaluate(step)
+    else declare(step, step.names)
   }
   constants = undefined
   made.splice(0).forEach(freeze)
@@ -105,7 +117,7 @@ export const loadUserCode = (
     enter,
     module: (name) => exports[name]!(),
     startRun: (observe) => {
-      const record: Exports = Object.create(pending)
+      const record: RunRecord = Object.create(variables, { [slots]: { value: [] } })
       enter(record)
       if (observe === undefined) first.forEach(evaluate)
       else {
