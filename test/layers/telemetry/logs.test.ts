@@ -84,6 +84,7 @@ test.concurrent("a defect is one entry, with the run's ids, the user's stack and
     expect(first).toBe(`A task of the workflow "${workflowId}" (Mishap) failed: RangeError: the workflow is broken`)
     expect(frames.pop()).toBe(advice)
     expect(frames[0]).toMatch(/telemetry\/workflows\.ts:\d+/)
+    expect(frames[1]).toMatch(/at mishap \(definition\) .*workflows\.ts:\d+/)
     expect(frames.join()).not.toContain("ztemporal-runtime")
   }))
 

@@ -1,6 +1,8 @@
 import { TemporalFailure } from "@temporalio/common"
 import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
 import type * as Exit from "effect/Exit"
+import * as References from "effect/References"
 import type * as Tracer from "effect/Tracer"
 import { fateOf } from "../forks.ts"
 import { type AnyFiber, type EndWatcher, Fibers, fibersIn, type LiveFiber } from "./fibers.ts"
@@ -32,6 +34,12 @@ const defectOf = (cause: Cause.Cause<unknown>): Cause.Die | undefined => {
   return died?.defect instanceof TemporalFailure ? undefined : died
 }
 
+/** Adds the `Effect.fn` calls that a fiber is in, as Effect would in the step that is yet to be taken. */
+const withFrames = (fiber: AnyFiber, cause: Cause.Cause<unknown>): Cause.Cause<unknown> => {
+  const frame = fiber.getRef(References.CurrentStackFrame)
+  return frame === undefined ? cause : Cause.annotate(cause, Context.make(Cause.StackTrace, frame))
+}
+
 /**
  * Fails the task at the place where a defect arises, unless the code may catch it. Left to unwind, it would cancel
  * healthy work and run finalizers, and the mended code could not replay those commands.
@@ -55,8 +63,8 @@ export class Defects implements EndWatcher {
     for (const [other, stray] of this.strays ?? []) {
       if (other !== end && defectOf(stray.cause)!.defect === died.defect) this.strays!.delete(other)
     }
-    if (end === "run" && !this.verdicts.failsRun(died.defect)) this.verdicts.fail(cause)
-    else if (typeof end !== "string" && !this.strays?.has(end)) this.suspect(end, cause)
+    if (end === "run" && !this.verdicts.failsRun(died.defect)) this.verdicts.fail(withFrames(fiber, cause))
+    else if (typeof end !== "string" && !this.strays?.has(end)) this.suspect(end, withFrames(fiber, cause))
   }
 
   ended(fiber: AnyFiber, exit: Exit.Exit<unknown, unknown>): void {
