@@ -103,10 +103,11 @@ const onServer = <E, R>(
       const server = yield* live(start)
       const defects = yield* makeDefects
       const fork = Effect.runForkWith(yield* Effect.context())
+      const skipsTime = server.holdClockWhile !== undefined
       let sleeping = 0
       const stalls: Stalls = new Stalls({
-        patienceMillis: millisOf(options.patience ?? (server.holdClockWhile ? "3 seconds" : "6 seconds")),
-        survey: () => sleeping > 0 ? undefined : watcher.survey(),
+        patienceMillis: millisOf(options.patience ?? (skipsTime ? "3 seconds" : "6 seconds")),
+        survey: () => sleeping > 0 ? undefined : watcher.survey(skipsTime),
         warn: (message) => fork(Effect.logWarning(message)),
         fail: defects.killWaiting
       })

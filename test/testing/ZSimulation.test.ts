@@ -1,5 +1,6 @@
-import { Context, Deferred, Effect, Exit, Layer } from "effect"
+import { Context, Deferred, Effect, Exit, Fiber, Layer } from "effect"
 import { TestClock } from "effect/testing"
+import { setTimeout } from "node:timers/promises"
 import { describe, expect, it } from "vitest"
 import { ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
 import { type TestServices, WorkflowStalledError, ZSimulation, ZTestWorkflowEnvironment } from "ztemporal/testing"
@@ -102,6 +103,18 @@ it("finds a scenario that waits for itself, and one that fails with no fault", a
   expect(waiting.message).toMatch(/^The scenario fails with no fault at all[^]*waits for something in its own code/)
   expect(await found(Effect.fail("no"))).toMatchObject({ faults: [], cause: "no" })
 })
+
+it("skips no time past a fiber of the scenario that does real work", () =>
+  passed(
+    Effect.gen(function*() {
+      const month = yield* Effect.forkChild(ZTestWorkflowEnvironment.sleep("30 days"))
+      yield* Effect.promise(() => setTimeout(20))
+      expect(yield* ZTestWorkflowEnvironment.currentTimeMillis).toBe(0)
+      yield* Fiber.join(month)
+      expect(yield* ZTestWorkflowEnvironment.currentTimeMillis).toBe(30 * 86_400_000)
+    }),
+    { runs: 2 }
+  ))
 
 it("cancels, and lets a timed-out attempt finish late, only on request", async () => {
   const late = await found(scenarios.undoing(true), { faults: { lateAttempt: true } })

@@ -4,7 +4,8 @@ import { setTimeout } from "node:timers/promises"
 import { afterAll, describe, expect, it } from "vitest"
 import { ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
 import { type TestServices, WorkflowStalledError, ZTestWorkflowEnvironment as Environment } from "ztemporal/testing"
-import { Temporal, unique } from "../support/server.ts"
+import { live } from "../../src/testing/internal/environment.ts"
+import { eventually, Temporal, unique } from "../support/server.ts"
 import { Scene, Tools } from "./scenarios/contracts.ts"
 import { tools } from "./scenarios/support.ts"
 
@@ -27,6 +28,7 @@ const Napping = Tools.toLayer({
 
 describe.each(Object.entries(environments))("%s", (where, environment) => {
   const taskQueue = unique("stalls")
+  const logs: Array<string> = []
   // The TestClock is the one that `it.effect` provides.
   const runtime = ManagedRuntime.make(
     ZWorkerFactory.newWorker(taskQueue).pipe(
@@ -34,7 +36,9 @@ describe.each(Object.entries(environments))("%s", (where, environment) => {
       ZWorker.addActivityImplementationLayer(Napping),
       ZWorker.toLayer,
       Layer.provideMerge(environment),
-      Layer.provideMerge(Layer.merge(Logger.layer([]), TestClock.layer()))
+      Layer.provideMerge(
+        Layer.merge(Logger.layer([Logger.make(({ message }) => logs.push(String(message)))]), TestClock.layer())
+      )
     )
   )
   afterAll(() => runtime.dispose())
@@ -91,7 +95,33 @@ describe.each(Object.entries(environments))("%s", (where, environment) => {
       expect(yield* Fiber.join(result)).toBeGreaterThanOrEqual(700)
     })))
 
-  if (where !== "in memory") return
+  if (where === "dev server") {
+    it("names a timer that is too far off", async () => {
+      expect(await withScene((stub) => stall(stub.play("loop")))).toContain(
+        "timer or timeout is 60d, and no time is being skipped"
+      )
+    })
+  }
+
+  if (where !== "in memory") {
+    it("names a missing worker, though the call has a timeout", async () => {
+      expect(await withScene((stub) => stall(stub.play("elsewhereForAnHour")))).toContain(`activities for "nobody"`)
+    })
+    return
+  }
+
+  it("warns a test that sleeps on a clock that nobody moves", () =>
+    withScene(() =>
+      Effect.raceFirst(
+        Effect.sleep("1 minute"),
+        live(
+          eventually(
+            Effect.sync(() => logs.join()),
+            (all) => all.includes("due in 1m, and the in-memory clock stands still")
+          )
+        )
+      )
+    ))
 
   it("bears with an activity that succeeds at last", async () => {
     expect(await withScene((stub) => stub.play("atLast"))).toBe(300)

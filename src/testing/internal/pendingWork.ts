@@ -7,10 +7,10 @@ import { attributesOf, idOf, typeOf } from "./historyJson.ts"
 type Duration = Parameters<typeof optionalTsToMs>[0]
 type Scheduled = temporal.api.history.v1.IActivityTaskScheduledEventAttributes
 
-/** The time-skipping server writes ten years where no timeout was given. */
-const isSet = (timeout: Duration): boolean => {
+/** A timeout in milliseconds, or Infinity for none. The time-skipping server writes ten years where none was given. */
+export const lengthOf = (timeout: Duration): number => {
   const millis = optionalTsToMs(timeout) ?? 0
-  return millis > 0 && millis < 3650 * 86_400_000
+  return millis > 0 && millis < 3650 * 86_400_000 ? millis : Infinity
 }
 
 /** What a run on a server waits for, as its history tells. */
@@ -26,20 +26,18 @@ export class PendingWork {
   /** The attempt that each activity was running when it was last looked at. */
   readonly attemptsSeen: WeakMap<Scheduled, number> = new WeakMap()
 
-  private timesOut = false
+  private timeout = Infinity
   private delayed = false
-  /** Timers, Nexus operations and requests to other runs, all of which end by themselves. */
-  private readonly others = new Set<number>()
+  /** The lengths of its timers. Nexus operations and requests to other runs may end at any time, and count as zero. */
+  private readonly others = new Map<number, number>()
 
-  /** Whether something will happen to the run with no help from a worker. */
-  get moves(): boolean {
-    return this.timesOut || this.delayed || this.others.size > 0 ||
-      [...this.activities.values()].some(({ scheduleToCloseTimeout }) => isSet(scheduleToCloseTimeout))
-  }
-
-  /** Whether an activity gives up if no worker takes it. */
-  static isImpatient({ scheduleToStartTimeout }: Scheduled): boolean {
-    return isSet(scheduleToStartTimeout)
+  /** The length of the shortest thing that will end with no help from a worker. */
+  get shortestWait(): number {
+    const limits = Array.from(
+      this.activities.values(),
+      ({ scheduleToCloseTimeout }) => lengthOf(scheduleToCloseTimeout)
+    )
+    return this.delayed ? 0 : Math.min(this.timeout, ...this.others.values(), ...limits)
   }
 
   take(event: ZHistoryEvent): void {
@@ -50,7 +48,7 @@ export class PendingWork {
     if (started) {
       this.workflowType = started.workflowType?.name ?? ""
       this.taskQueue = started.taskQueue?.name ?? ""
-      this.timesOut = isSet(started.workflowRunTimeout) || isSet(started.workflowExecutionTimeout)
+      this.timeout = Math.min(lengthOf(started.workflowRunTimeout), lengthOf(started.workflowExecutionTimeout))
       this.delayed = true
     } else if (closes(event)) this.closed = true
     else if (type.startsWith("WorkflowTask")) [this.delayed, this.hasTask] = [false, type !== "WorkflowTaskCompleted"]
@@ -58,7 +56,7 @@ export class PendingWork {
       this.activities.set(id, event.activityTaskScheduledEventAttributes)
     } else if (child) this.children.set(id, child.workflowId ?? "")
     else if (/^(TimerStarted|NexusOperationScheduled|.*ExternalWorkflowExecutionInitiated)$/.test(type)) {
-      this.others.add(id)
+      this.others.set(id, optionalTsToMs(event.timerStartedEventAttributes?.startToFireTimeout) ?? 0)
     } else if (
       /^ExternalWorkflow|(Fired|Completed|Failed|TimedOut|Canceled|Terminated)$/.test(type) &&
       !/CancelRequest[CF]/.test(type)

@@ -3,14 +3,14 @@ import { decodeOptionalFailureToOptionalError } from "@temporalio/common/interna
 import proto from "@temporalio/proto"
 import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
-import { messageChain } from "../../contract/internal/failures.ts"
 import { isPolled, withMethods } from "../../layers/internal/connection/index.ts"
 import { callStackOf } from "./callStack.ts"
 import { type Defects, terminationReason } from "./defects.ts"
 import { closes, type FollowHistory } from "./followHistory.ts"
 import { attributesOf, idOf, typeOf } from "./historyJson.ts"
 import { PendingWork } from "./pendingWork.ts"
-import { isUnregistered, type Stalls, type Standstill, type StuckActivity, type StuckRun } from "./stalls.ts"
+import { surveyServer, type Watched } from "./serverSurvey.ts"
+import type { Stalls, Standstill } from "./stalls.ts"
 
 const Cause = proto.temporal.api.enums.v1.WorkflowTaskFailedCause
 
@@ -27,15 +27,6 @@ const routine = new Set([
 const patienceMillis = 200
 
 type Execution = { readonly workflowId?: string | null; readonly runId?: string | null } | null | undefined
-
-interface Watched {
-  readonly workflowId: string
-  readonly runId: string
-  readonly pending: PendingWork
-}
-
-/** On a server an activity counts as hopeless after so many failures, if nothing limits its retries. */
-const hopelessAfter = 4
 
 /**
  * Follows the history of each run that a test starts or waits for, and of its children and successors. History shows
@@ -119,48 +110,15 @@ export class RunWatcher {
   }
 
   /** What keeps the open runs from moving, if none of them has anything under way. */
-  async survey(): Promise<Standstill | undefined> {
-    const open = [...this.runs.values()].filter(({ pending }) => !pending.closed)
-    if (open.length === 0 || open.some(({ pending }) => pending.moves)) return undefined
-    const runs: Array<StuckRun> = []
-    for (const run of open) {
-      const { children, hasTask, taskQueue, workflowType } = run.pending
-      const isServed = await isPolled(this.stubs, taskQueue, "workflows")
-      const activities = hasTask && isServed ? undefined : await this.stuckActivities(run)
-      if (activities === undefined) return undefined
-      const unserved = isServed ? undefined : taskQueue
-      runs.push({ workflowId: run.workflowId, workflowType, unserved, activities, children: [...children.values()] })
-    }
-    return { runs }
-  }
-
-  /** A run's activities, or nothing if one of them may yet end. */
-  private async stuckActivities({ pending, ...execution }: Watched): Promise<Array<StuckActivity> | undefined> {
-    if (pending.activities.size === 0) return []
-    const { loadedDataConverter, namespace } = this.client.options
-    const { pendingActivities } = await this.send((service) =>
-      service.describeWorkflowExecution({ namespace, execution })
-    )
-    const stuck: Array<StuckActivity> = []
-    for (const scheduled of pending.activities.values()) {
-      const [name, taskQueue] = [scheduled.activityType?.name ?? "", scheduled.taskQueue?.name ?? ""]
-      const state = pendingActivities.find(({ activityId }) => activityId === scheduled.activityId)
-      const isRunning = state?.state === proto.temporal.api.enums.v1.PendingActivityState.PENDING_ACTIVITY_STATE_STARTED
-      if (!isRunning && !await isPolled(this.stubs, taskQueue, "activities")) {
-        if (PendingWork.isImpatient(scheduled)) return undefined
-        stuck.push({ name, taskQueue, failing: undefined })
-        continue
-      }
-      if (!state?.lastFailure || scheduled.retryPolicy?.maximumAttempts) return undefined
-      const attempts = (state.attempt ?? 1) - 1
-      const problem = messageChain(await decodeOptionalFailureToOptionalError(loadedDataConverter, state.lastFailure))
-      // An attempt that is still running at a second look may be getting somewhere.
-      const isLong = isRunning && pending.attemptsSeen.get(scheduled) === attempts
-      if (isRunning) pending.attemptsSeen.set(scheduled, attempts)
-      if (isLong || (attempts < hopelessAfter && !isUnregistered(problem))) return undefined
-      stuck.push({ name, taskQueue, failing: { attempts, problem } })
-    }
-    return stuck
+  survey(skipsTime: boolean): Promise<Standstill | undefined> {
+    const { loadedDataConverter: converter, namespace } = this.client.options
+    // The timer that leads here may have been set in a call that has since been aborted.
+    return this.send((service) => surveyServer(this.runs.values(), {
+      stubs: this.stubs,
+      converter,
+      skipsTime,
+      describe: (execution) => service.describeWorkflowExecution({ namespace, execution })
+    }))
   }
 
   /** Ends every poll. */

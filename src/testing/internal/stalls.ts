@@ -1,3 +1,4 @@
+import * as Duration from "effect/Duration"
 import { getActiveResourcesInfo } from "node:process"
 import { clearTimeout, setTimeout } from "node:timers"
 import { waitsForWorker } from "../../layers/internal/connection/index.ts"
@@ -19,6 +20,8 @@ export interface StuckRun {
   readonly unserved: string | undefined
   readonly activities: ReadonlyArray<StuckActivity>
   readonly children: ReadonlyArray<string>
+  /** The shortest of its timers and timeouts, if that is too long to wait for. */
+  readonly timerMillis?: number | undefined
 }
 
 /** What a backend finds when nothing that it knows of will end the test's wait. */
@@ -76,7 +79,12 @@ const nothingPending = "It waits for a message or a condition, with no timer, ac
 const causesOf = (run: StuckRun): Array<string> => [
   ...run.unserved === undefined ? [] : [waitsForWorker(run.unserved)],
   ...new Set(run.activities.map(activityCause)),
-  ...run.children.map((child) => `It waits for its child "${child}"`)
+  ...run.children.map((child) => `It waits for its child "${child}"`),
+  ...run.timerMillis === undefined ? [] : [
+    `Its shortest timer or timeout is ${
+      Duration.format(Duration.millis(run.timerMillis))
+    }, and no time is being skipped`
+  ]
 ]
 
 /** The awaited runs and their children, and then any other that lacks a worker or an activity. */

@@ -21,6 +21,10 @@ const scenes = (go: Effect.Effect<void>): Record<string, Effect.Effect<unknown, 
     ({ runId }) => ZWorkflow.newChildWorkflowStub(Scene, { workflowId: runId }).play("wait")
   ),
   elsewhere: ZWorkflow.newActivityStub(Tools, { ...options, taskQueue: "nobody" }).add(1, 1),
+  elsewhereForAnHour: Effect.timeout(
+    ZWorkflow.newActivityStub(Tools, { ...options, taskQueue: "nobody" }).add(1, 1),
+    "1 hour"
+  ),
   unregistered: ZWorkflow.newUntypedActivityStub(options).execute("missing"),
   crash: tools.crash(),
   atLast: tools.flaky(300),

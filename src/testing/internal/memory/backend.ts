@@ -1,9 +1,11 @@
 import { Client } from "@temporalio/client"
 import * as Clock from "effect/Clock"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as TestClock from "effect/testing/TestClock"
 import { randomUUID } from "node:crypto"
+import { clearInterval, setInterval } from "node:timers"
 import { ConnectionError } from "../../../contract/ConnectionError.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
 import type { EmbeddedServerOptions } from "../../../layers/internal/embeddedServer/index.ts"
@@ -45,6 +47,10 @@ const address = "in-memory"
 
 /** A simulation knows what its scenario is doing, so it has little reason to wait. */
 const simulatedPatienceMillis = 100
+
+const clockStandsStill = (millis: number): string =>
+  `A timer or a sleep is due in ${Duration.format(Duration.millis(millis))}, and the in-memory clock stands still. ` +
+  "If the test waits for it, move the clock with ZTestWorkflowEnvironment.sleep, or wait for a run's result"
 
 /** Makes the in-memory server, on the test's TestClock if it has one. */
 export const startInMemory = Effect.fnUntraced(function*(
@@ -109,7 +115,18 @@ export const startInMemory = Effect.fnUntraced(function*(
     { ...workflowMethods(server, tasksOf, noteWait), ...activityMethods(server) },
     codecPlugins(dataConverter)
   )
+  // A test that waits for a Deferred or sleeps makes no call that could fail, so all that can be done is to say so.
+  let quietSince: Mark | undefined
+  const reminder = setInterval(() => {
+    const millis = simulation ? undefined : timeline.neglectedTimer
+    const wasQuiet = quietSince === mark
+    quietSince = millis === undefined ? undefined : mark
+    if (millis === undefined || !wasQuiet) return
+    clearInterval(reminder)
+    warn(clockStandsStill(millis), {})
+  }, Math.min(patienceMillis / 2, 2 ** 31 - 1)).unref()
   yield* Effect.addFinalizer(() => Effect.sync(() => {
+    clearInterval(reminder)
     timeline.stop()
     stalls.stop()
   }))

@@ -47,7 +47,7 @@ export class Timeline {
         if (until < this.now) return resume(inner.setTime(until))
         // Infinity means every timer there is, where for a waiting client it means no end.
         return Effect.sync(this.pursue({ until: Math.min(until, 8.64e15), reached: () => resume(Effect.void) }))
-      })
+      }, { blockedOn: this })
     const own: Partial<TestClock> = {
       adjust: (duration) => moveTo(() => this.now + Duration.toMillis(Duration.fromInputUnsafe(duration))),
       setTime: (timestamp) => moveTo(() => timestamp),
@@ -86,6 +86,13 @@ export class Timeline {
   /** Skips from timer to timer, until the function that this gives is called. */
   skip(): () => void {
     return this.pursue({ until: Infinity, reached: () => {} })
+  }
+
+  /** How far off the next timer is, if there is one and nobody moves the clock. */
+  get neglectedTimer(): number | undefined {
+    return this.goals.size === 0 && this.nextTimer < Infinity && !this.isUnderWay(0, 0)
+      ? this.nextTimer - this.now
+      : undefined
   }
 
   /** Whether anything will happen by itself, leaving aside so many timers and attempts that lead nowhere. */

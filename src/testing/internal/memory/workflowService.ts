@@ -5,7 +5,7 @@ import {
 } from "@temporalio/common"
 import { msToTs } from "@temporalio/common/lib/time"
 import proto, { type temporal } from "@temporalio/proto"
-import { messageChain } from "../../../contract/internal/failures.ts"
+import { continuingAsNew, messageChain } from "../../../contract/internal/failures.ts"
 import { grpcError, poll, serve, unsupported } from "./connection.ts"
 import { closeEvent, outlinePage } from "./history.ts"
 import { serverLimits } from "./limits.ts"
@@ -109,7 +109,7 @@ export const workflowMethods = (
     return [run, run.update(letter("update", name, args, header), updateId)]
   }
 
-  /** A server refuses an update beyond its limit of those in flight, and the client tries again for some seconds. */
+  /** A server refuses an update beyond its limit of those in flight, and the client tries again for about 35 seconds. */
   const admitUpdate = async (
     execution: Execution,
     send: () => readonly [Run, Update]
@@ -117,7 +117,7 @@ export const workflowMethods = (
     const isFull = (): boolean =>
       [...server.find(execution)?.updates.values() ?? []].filter(({ outcome }) => !outcome).length >=
       serverLimits.updatesInFlight
-    for (const giveUp = timeline.now + 10_000;;) {
+    for (const giveUp = timeline.now + 35_000;;) {
       const sent = await serve(timeline, () => isFull() ? undefined : send())
       if (sent !== undefined) return sent
       if (timeline.now >= giveUp) {
@@ -125,7 +125,8 @@ export const workflowMethods = (
         throw grpcError("RESOURCE_EXHAUSTED", message)
       }
       const stop = timeline.after(giveUp - timeline.now, () => {})
-      await poll(timeline, true, () => !isFull() || timeline.now >= giveUp || undefined).finally(stop)
+      await waitFor("room for an update", find(execution), true, () => !isFull() || timeline.now >= giveUp || undefined)
+        .finally(stop)
     }
   }
 
@@ -142,6 +143,27 @@ export const workflowMethods = (
         ? Stage.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_ACCEPTED
         : Stage.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_COMPLETED,
       outcome
+    }
+  }
+
+  /** The client would send an update again that a run refuses as it rolls over, but on real timers, while no time skips. */
+  const updateAcrossRuns = async (
+    request: UpdateRequest,
+    send: () => readonly [Run, Update]
+  ): Promise<{ run: Run; response: object }> => {
+    for (;;) {
+      const [run, update] = await admitUpdate(request.workflowExecution, send)
+      const response = await updateResponse([run, update], waitsForEnd(request))
+      if (update.accepted || update.outcome?.failure?.applicationFailureInfo?.type !== continuingAsNew) {
+        return { run, response }
+      }
+      const tasks = run.completedTasks.length
+      await waitFor(
+        `the update "${update.name}"`,
+        run,
+        true,
+        () => run.ending ?? (run.completedTasks.length > tasks || undefined)
+      )
     }
   }
 
@@ -195,18 +217,16 @@ export const workflowMethods = (
     },
     updateWorkflowExecution: async (request: UpdateRequest) => {
       const { workflowExecution } = request
-      const sent = await admitUpdate(workflowExecution, () => sendUpdate(find(workflowExecution), request))
-      return updateResponse(sent, waitsForEnd(request))
+      return (await updateAcrossRuns(request, () => sendUpdate(find(workflowExecution), request))).response
     },
     executeMultiOperation: async ({ operations }: temporal.api.workflowservice.v1.IExecuteMultiOperationRequest) => {
       const request = operations![1]!.updateWorkflow!
-      const sent = await admitUpdate(request.workflowExecution, () => {
+      const { response: updateWorkflow, run } = await updateAcrossRuns(request, () => {
         const latest = server.find(request.workflowExecution)
         const isKnown = latest?.updates.get(request.request!.meta!.updateId!)?.accepted
         return sendUpdate(isKnown ? latest! : start(operations![0]!.startWorkflow!), request)
       })
-      const updateWorkflow = await updateResponse(sent, waitsForEnd(request))
-      return { responses: [{ startWorkflow: idsOf(sent[0]) }, { updateWorkflow }] }
+      return { responses: [{ startWorkflow: idsOf(run) }, { updateWorkflow }] }
     },
     pollWorkflowExecutionUpdate: async (
       { updateRef }: temporal.api.workflowservice.v1.IPollWorkflowExecutionUpdateRequest

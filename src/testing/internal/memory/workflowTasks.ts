@@ -14,8 +14,8 @@ const taskTimeout = 10_000
 
 /** A worker keeps a task open for local activities for this share of its timeout. */
 const openShare = 0.8
-/** The same in real time, for when the test does not move the clock. */
-const openRealMillis = 250
+/** And for this share in real time, for when the test does not move the clock. */
+const openRealShare = 1 / 40
 
 /** Hands one run's inbox to a worker, a task at a time, and sends on the commands that come back. */
 export class WorkflowTasks {
@@ -159,9 +159,10 @@ export class WorkflowTasks {
         run.defect(error)
       }
     }
-    const due = task.startedAt + (start.taskTimeout ?? taskTimeout) * openShare
+    const timeout = start.taskTimeout ?? taskTimeout
+    const due = task.startedAt + timeout * openShare
     const stop = run.after(Math.max(due - timeline.now, 0), release)
-    const timer = setTimeout(() => void timeline.job(release), openRealMillis)
+    const timer = setTimeout(() => void timeline.job(release), timeout * openRealShare)
     this.stopHolding = () => {
       stop()
       clearTimeout(timer)

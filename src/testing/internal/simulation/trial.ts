@@ -94,9 +94,12 @@ class Director implements Simulation {
   attach(timeline: Timeline, stalls: Stalls): void {
     this.timeline = timeline
     this.stalls = stalls
+    // One fiber's wait for a result must not skip past what another is about to do.
+    timeline.holds.add(() => this.isBusy())
   }
 
   private followScenario(): void {
+    this.timeline!.changed()
     if (this.fibers.isIdle(this)) {
       this.stopWaiting ??= [this.timeline!.skip(), this.stalls!.wait("something in its own code, such as a Deferred")]
       return
