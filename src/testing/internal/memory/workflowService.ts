@@ -241,7 +241,8 @@ export const workflowMethods = (
     ) => {
       const wantsClose =
         request.historyEventFilterType === enums.HistoryEventFilterType.HISTORY_EVENT_FILTER_TYPE_CLOSE_EVENT
-      if (!wantsClose && !request.waitNewEvent) throw unsupported("histories")
+      // A page of one event is a client asking which run this one continued from.
+      if (!wantsClose && !request.waitNewEvent && request.maximumPageSize !== 1) throw unsupported("histories")
       const run = await timeline.job(() => find(request.execution))
       if (!wantsClose) {
         return waitFor("the progress", run, true, () => outlinePage(run, request.nextPageToken))
