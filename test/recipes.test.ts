@@ -180,4 +180,21 @@ describe("a mutex", () => {
   it("takes the lock from a terminated holder when its lease ends", async () => {
     expect(await turns(({ a }) => ZWorkflowStub.terminate(a))).toEqual({ a: 0, b: 10, c: 11 })
   })
+
+  it("keeps its line when it rolls over", () => {
+    const work: Array<string> = []
+    const note = (text: string) =>
+      Effect.map(ZActivity.info, (info) => work.push(`${info.workflowExecution!.workflowId} ${text}`))
+    const database = recipes.Database.toLayer({
+      alter: () => Effect.all([note("in"), Effect.sleep(minute), note("out")])
+    })
+    const ids = Array.from({ length: 300 }, (_, n) => `m${n}`)
+    return play(database, function*(client) {
+      const { runId } = yield* ZWorkflowStub.start(stub(client, "Lock", "database").run([]))
+      for (const id of ids) yield* Effect.andThen(ZWorkflowStub.start(stub(client, "Migration", id).run()), sleep(1))
+      yield* ZWorkflowStub.result(stub(client, "Migration", ids.at(-1)))
+      expect(work).toEqual(ids.flatMap((id) => [`${id} in`, `${id} out`]))
+      expect((yield* ZWorkflowStub.describe(stub(client, "Lock", "database"))).runId).not.toBe(runId)
+    })
+  })
 })
