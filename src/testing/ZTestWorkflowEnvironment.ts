@@ -168,7 +168,28 @@ export class ZTestWorkflowEnvironment extends Context.Service<ZTestWorkflowEnvir
     return onServer(Effect.map(ZWorkflowServiceStubs, inRealTime), options, { shared: true })
   }
 
-  /** A stand-in for the server, in this process. It provides a `TestClock`, which workflows and activities run on. */
+  /**
+   * A stand-in for the server, in this process. It provides a `TestClock`, which workflows and activities run on.
+   *
+   * @example
+   * ```ts
+   * import { Effect, Layer } from "effect"
+   * import { workflowInterface, workflowMethod, ZWorker, ZWorkerFactory, ZWorkflowClient } from "ztemporal"
+   * import { ZTestWorkflowEnvironment } from "ztemporal/testing"
+   *
+   * const Trial = workflowInterface("Trial", { run: workflowMethod() }, { taskQueue: "trials" })
+   * const Worker = ZWorkerFactory.newWorker("trials").pipe(
+   *   ZWorker.addWorkflows(new URL("./workflows.ts", import.meta.url)),
+   *   ZWorker.toLayer
+   * )
+   *
+   * // Its timers are skipped, however long they are.
+   * await ZWorkflowClient.use((client) => client.newWorkflowStub(Trial, { workflowId: "1" }).run()).pipe(
+   *   Effect.provide(Layer.provideMerge(Worker, ZTestWorkflowEnvironment.layerInMemory())),
+   *   Effect.runPromise
+   * )
+   * ```
+   */
   static layerInMemory(options: ZInMemoryOptions = {}): Layer.Layer<TestServices> {
     return withClient(
       Effect.gen(function*() {
