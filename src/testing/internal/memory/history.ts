@@ -32,7 +32,11 @@ export const closeEvent = ({ ending, next }: Run): Event => {
 export const outlinePage = (run: Run, token: Uint8Array | null | undefined): object | undefined => {
   const { completedTasks, ending, historyLength, origin: { previous } } = run
   const seen = Number(Buffer.from(token ?? []).toString())
-  const started = { continuedExecutionRunId: previous?.execution.runId ?? null }
+  const started = {
+    continuedExecutionRunId: previous?.execution.runId ?? null,
+    initiator: previous &&
+      `CONTINUE_AS_NEW_INITIATOR_${previous.ending?.status === "CONTINUED_AS_NEW" ? "WORKFLOW" : "RETRY"}`
+  }
   const events = [
     ...seen === 0 ? [{ eventId: 1, workflowExecutionStartedEventAttributes: started }] : [],
     ...completedTasks.slice(completedTasks.findLastIndex((id) => id <= seen) + 1)
