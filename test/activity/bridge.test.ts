@@ -44,7 +44,8 @@ const JobsLayer = Jobs.toLayer({
     return yield* busy
   }),
   beating: () => Effect.never,
-  silent: () => Effect.never,
+  silent: () =>
+    Effect.flatMap(ZActivity.checkpoint(Schema.BigInt), ({ save }) => Effect.andThen(save(7n), Effect.never)),
   throttled: () => busy,
   later: Effect.fnUntraced(function*() {
     const { attempt, taskToken, workflowExecution } = yield* ZActivity.info
@@ -102,6 +103,11 @@ describe.concurrent("an attempt", () => {
     app.run(function*() {
       expect(yield* app.play("call", "silent"))
         .toMatchObject({ reason: "TimedOut", message: expect.stringMatching(/heartbeat/i) })
+    }))
+
+  it("that times out leaves its last checkpoint, as JSON, in the error", () =>
+    app.run(function*() {
+      expect(yield* app.play("lastDetails")).toBe("7")
     }))
 
   it("is followed by the next after the delay that its error names", () =>

@@ -47,12 +47,26 @@ test("over Redis too, and what is not an event is skipped", () =>
     }).pipe(Effect.scoped, Effect.provide(connection()))
   }).pipe(Effect.scoped, Effect.runPromise))
 
-test("a broken transport is tried once, and does not fail the call", async () => {
+test("reasoning is told apart from text", () =>
+  Effect.gen(function*() {
+    const events = yield* ZTokenStream.subscribe("chat")
+    const thought = Response.makePart("reasoning-delta", { id: "0", delta: "Hm" })
+    yield* broadcast(attempt(1), (onPart) => Effect.forEach([thought, delta("Hi")], onPart))
+    expect(yield* Stream.runCollect(Stream.take(events, 2))).toEqual([
+      { _tag: "Reasoning", call: "c", attempt: 1, text: "Hm" },
+      { _tag: "Text", call: "c", attempt: 1, text: "Hi" }
+    ])
+  }).pipe(Effect.scoped, Effect.runPromise))
+
+test.each([
+  ["broken", Effect.fail(new TokenStreamError({ message: "Down" }))],
+  ["stalled", Effect.never]
+])("a %s transport is tried once, and does not fail the call", async (_, publish) => {
   let tries = 0
   const result = await broadcast(attempt(1), (onPart) => Effect.as(Effect.forEach(["a", "b"].map(delta), onPart), "ab"))
     .pipe(
       Effect.provideService(ZTokenStream.Transport, {
-        publish: () => Effect.suspend(() => (tries++, Effect.fail(new TokenStreamError({ message: "Down" })))),
+        publish: () => Effect.suspend(() => (tries++, publish)),
         subscribe: () => Effect.succeed(Stream.empty)
       }),
       Effect.runPromise

@@ -90,6 +90,8 @@ describe.concurrent("a client's Nexus call", () => {
       yield* ZStandaloneNexusStub.start(payments(id).refund(order))
       expect(yield* failure(payments(id).refund(order))).toMatchObject({ _tag: "OperationAlreadyStartedError" })
       yield* eventually(handle().describe, ({ state }) => state === "STARTED")
+      const options = { endpoint, id, idConflictPolicy: "USE_EXISTING" } as const
+      const joined = yield* ZStandaloneNexusStub.start(app.client().newNexusStub(Payments, options).refund(order))
       const query = `OperationId = "${id}"`
       yield* eventually(app.client().countOperations(query), (count) => count === 1)
       expect(yield* Stream.runCollect(app.client().streamOperations(query))).toMatchObject([{ operation: "refund" }])
@@ -99,6 +101,9 @@ describe.concurrent("a client's Nexus call", () => {
         reason: "Cancelled",
         service: "payments.v1"
       })
+      expect(yield* failure(joined.result)).toMatchObject({ reason: "Cancelled" })
+      const once = app.client().newNexusStub(Payments, { endpoint, id, idReusePolicy: "REJECT_DUPLICATE" })
+      expect(yield* failure(once.refund(order))).toMatchObject({ _tag: "OperationAlreadyStartedError" })
       expect(yield* app.status(order)).toBe("CANCELLED")
 
       const second = yield* ZStandaloneNexusStub.start(payments(id).refund(unique("slow")))

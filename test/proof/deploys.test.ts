@@ -31,6 +31,8 @@ const readsYaml = ZPayloadCodec.layer([{
     )
 }])
 
+const encryption = ZPayloadCodec.layerEncryption({ keys: [{ id: "k", key: Redacted.make(new Uint8Array(32)) }] })
+
 const until = <A>(read: () => Promise<A>, holds: (value: A) => boolean = Boolean) =>
   Effect.runPromise(eventually(Effect.promise(read), holds))
 
@@ -151,6 +153,21 @@ describe.concurrent("what a run accepted, and the new code cannot read", () => {
     expect(await there.deploy("newField", () => taskFailure(run))).toMatch(/its input.*\["plan"\]/s)
     expect(await there.deploy("before", () => finish(run))).toBe(0)
   })
+
+  test.each<[Version, RegExp]>([
+    ["before", /cannot read a signal "add" from the last run.*\["amount"\]/s],
+    ["renamedSignal", /handed over a signal "add", which the contract now lacks/]
+  ])("so does a signal that it handed over, under %s", async (next, problem) => {
+    const { deploy, logs, start } = fleet()
+    const run = await start()
+    await run.signal("roll")
+    await run.signal("add", { amount: "100" })
+    await deploy("bigAmount", () => taskFailure(run))
+    await deploy(next, () => until(async () => problem.test(logs.join("\n"))))
+    expect(await deploy("anyAmount", () => finish(run))).toBe(100)
+    expect((await replay(next, await run.fetchHistory())).allErrors)
+      .toMatchObject([{ message: expect.stringMatching(problem) }])
+  })
 })
 
 describe.concurrent("what is new and cannot be read", () => {
@@ -205,6 +222,24 @@ describe.concurrent("what is new and cannot be read", () => {
     expect(await deploy("before", () => finish(run))).toBe(0)
   })
 
+  test.each<[string, ZPayloadCodec.DiscardOptions]>([
+    ["its key's id", { keyIds: ["lost"] }],
+    ["a predicate", { where: ({ data }) => data?.length === 77 }]
+  ])("a payload whose key is lost is discarded by %s, and no other is", async (_, options) => {
+    const { deploy, start } = fleet()
+    const run = await start()
+    const metadata = { "encoding": Buffer.from("binary/encrypted"), "encryption-key-id": Buffer.from("lost") }
+    await run.signal("add", RawValue.fromPayload({ metadata, data: Buffer.alloc(77) }))
+    await run.signal("add", { amount: 1 })
+    const codecs = Layer.merge(encryption, ZPayloadCodec.layerDiscard(options))
+    await deploy("before", () => settled(run), codecs)
+    const history = await run.fetchHistory()
+    expect((await replay("before", history, codecs)).allErrors).toEqual([])
+    const dataConverter = await Effect.runPromise(Effect.provide(ZPayloadCodec.dataConverter, encryption))
+    const withKey = new Client({ connection, dataConverter }).workflow.getHandle(run.workflowId)
+    expect(await deploy("before", () => finish(withKey), codecs)).toBe(1)
+  })
+
   test("a worker's limit under the server's refuses a workflow's call, and another worker replays that", async () => {
     const { deploy, start } = fleet()
     const run = await start()
@@ -216,7 +251,6 @@ describe.concurrent("what is new and cannot be read", () => {
 })
 
 test("with encryption, the replay and the worker's log still say what cannot be read", async () => {
-  const encryption = ZPayloadCodec.layerEncryption({ keys: [{ id: "k", key: Redacted.make(new Uint8Array(32)) }] })
   const { deploy, logs, start } = fleet()
   const run = await start()
   await run.signal("add", { amount: 100 })

@@ -74,6 +74,14 @@ it.concurrent("frees the place of a session that was never used", () =>
     expect(yield* run("work")).toEqual(["a/1"])
   }))
 
+it.concurrent("closes a session when its run continues as new", () =>
+  app.run(function*() {
+    const { addHost, events, run } = fleet()
+    yield* addHost("a", 1)
+    expect(yield* run("rolls")).toEqual(["a/2"])
+    expect(events[0]).toBe("released a/1")
+  }))
+
 it.concurrent("fails the run with advice when no worker enables sessions", () =>
   app.run(function*() {
     const error = yield* Effect.flip(fleet().run("many", { creationTimeout: 200 }))

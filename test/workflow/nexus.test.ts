@@ -1,10 +1,12 @@
 import { ApplicationFailure } from "@temporalio/common"
 import { Context, Effect, Layer, ManagedRuntime, Redacted, Schema, type Scope } from "effect"
+import * as Nexus from "nexus-rpc"
 import { randomBytes } from "node:crypto"
 import { afterAll, beforeAll, expect, expectTypeOf, test } from "vitest"
 import {
   activityMethod,
   nexusInterface,
+  nexusMethod,
   ZNexus,
   ZPayloadCodec,
   ZWorker,
@@ -35,8 +37,19 @@ const addPayments = ZWorker.addNexusService(Payments, {
     if (order === "flaky" && requests.filter((each) => each.order === order).length === 1) throw new Error("not now")
     return { order: order === "huge" ? "x".repeat(3_000_000) : order, cents: (yield* Prices).cents }
   }),
-  refund: (order) => ZNexus.runWorkflow(Refund, { workflowId: order, taskQueue }, order),
+  refund: (order) =>
+    order.startsWith("join ")
+      ? ZNexus.runWorkflow(
+        Refund,
+        { workflowId: order.slice("join ".length), taskQueue, workflowIdConflictPolicy: "USE_EXISTING" },
+        order
+      )
+      : ZNexus.runWorkflow(Refund, { workflowId: order, taskQueue }, order),
   ping: () => Effect.void
+})
+
+const plainService = Nexus.serviceHandler(Nexus.service("plain", { shout: Nexus.operation<string, string>() }), {
+  shout: async (_, text) => text.toUpperCase()
 })
 
 const otlp = otlpReceiver()
@@ -45,7 +58,7 @@ const encryption = ZPayloadCodec.layerEncryption({
 })
 const runtime = ManagedRuntime.make(
   Layer.mergeAll(
-    ZWorkerFactory.newWorker(nexusQueue).pipe(addPayments, ZWorker.toLayer),
+    ZWorkerFactory.newWorker(nexusQueue, { nexusServices: [plainService] }).pipe(addPayments, ZWorker.toLayer),
     ZWorkerFactory.newWorker(taskQueue, { maxCachedWorkflows: 0 }).pipe(
       ZWorker.addWorkflows(new URL("./nexus/workflows.ts", import.meta.url)),
       ZWorker.toLayer
@@ -82,6 +95,13 @@ test.concurrent("a handler answers at once, with its services and the contract's
     expect(yield* call("quote", "book")).toBe("book 100")
     expect(yield* call("ping")).toBe("undefined")
     expect(requests.find(({ order }) => order === "book")!.deadline).toBeInstanceOf(Date)
+  }))
+
+test.concurrent("a service of the plain SDK's is served beside it", () =>
+  run(function*() {
+    const Plain = nexusInterface("plain", { shout: nexusMethod({ input: Schema.String, success: Schema.String }) })
+    const stub = (yield* ZWorkflowClient).newNexusStub(Plain, { endpoint, id: unique("operation") })
+    expect(yield* stub.shout("hi")).toBe("HI")
   }))
 
 test.concurrent("a workflow can give the answer, and then the operation has a token", () =>
@@ -139,6 +159,20 @@ test.concurrent("a workflow id that is taken fails the operation, and cancelling
     expect(yield* statusOf(order)).toBe("CANCELLED")
   }))
 
+test.concurrent("with USE_EXISTING an operation waits for the open run, and hears that it was terminated", () =>
+  run(function*() {
+    const [client, order, workflowId] = [yield* ZWorkflowClient, unique("slow"), unique("caller")]
+    const [refund, stub] = [client.newWorkflowStub(Refund, { workflowId: order, taskQueue }), yield* stubOf(workflowId)]
+    yield* ZWorkflowStub.start(refund.run(order))
+    yield* ZWorkflowStub.start(stub.run(endpoint, "refund", `join ${order}`))
+    yield* eventually(
+      client.fetchHistory(workflowId),
+      ({ events }) => events!.some((event) => event.nexusOperationStartedEventAttributes)
+    )
+    yield* ZWorkflowStub.terminate(refund)
+    expect(yield* ZWorkflowStub.result(stub)).toMatch(/^Terminated: /)
+  }))
+
 test.concurrent("a call that does not wait for cancellation can be interrupted before anybody has accepted it", () =>
   run(function*() {
     const unserved = unique("unserved")
@@ -175,6 +209,7 @@ test.concurrent("the trace crosses the endpoint, and no plain text does", () =>
     expect(Object.keys(scheduled.nexusHeader!)).toEqual(["traceparent"])
     expect(Buffer.from(scheduled.input!.data!).toString()).not.toContain(order)
     const { header } = (yield* client.fetchHistory(order)).events![0]!.workflowExecutionStartedEventAttributes!
+    expect(Object.keys(header!.fields!)).toEqual(["_tracer-data"])
     expect(Buffer.from(header!.fields!["_tracer-data"]!.data!).toString()).toContain(traceId)
   }))
 

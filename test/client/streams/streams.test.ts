@@ -137,6 +137,15 @@ describe("on a server", () => {
       }
     }))
 
+  it("fails a reader when its run is reset", () =>
+    app.run(function*() {
+      const { stub } = yield* start([2])
+      const reader = yield* watch(ZWorkflowStub.stream(stub.numbers()))
+      yield* Effect.andThen(reader.has(2), ZWorkflowStub.reset(stub, { to: "FirstWorkflowTask" }))
+      expect([yield* reader.end, reader.seen]).toMatchObject([{ reason: "Terminated" }, [0, 1]])
+      yield* ZWorkflowStub.terminate(stub)
+    }))
+
   it("follows a retry, whose offsets are higher", () =>
     app.run(function*() {
       const { runId, workflowId } = yield* start([1, "roll", 2, "flake", 1, "end"], { retry: { initialInterval: 1 } })

@@ -46,6 +46,18 @@ test("code goes before variables, and variables before the file", async () => {
   expect(inspect(options)).not.toContain("s3cret")
 })
 
+test("an empty variable counts as unset", async () => {
+  const env = { TEMPORAL_ADDRESS: "", TEMPORAL_PROFILE: "", TEMPORAL_CONFIG_FILE: "", TEMPORAL_TLS: "" }
+  expect((await Effect.runPromise(load(toml, env))).address).toBe("file:1")
+})
+
+test("XDG_CONFIG_HOME moves the file, but for macOS", async () => {
+  const env = { XDG_CONFIG_HOME: join(home, "xdg") }
+  mkdirSync(join(home, "xdg/temporalio"), { recursive: true })
+  writeFileSync(join(home, "xdg/temporalio/temporal.toml"), toml.replace("file:1", "xdg:1"))
+  expect((await Effect.runPromise(load(toml, env))).address).toBe(process.platform === "darwin" ? "file:1" : "xdg:1")
+})
+
 test.each([
   [{}, {}, undefined],
   [{ TEMPORAL_TLS: "TRUE" }, {}, {}],

@@ -66,6 +66,23 @@ test("so does a plugin's", async () => {
   await Effect.runPromise(Effect.provide(plainAndEffect(queue), Layer.provide(app, Temporal)))
 })
 
+test("a plugin's failure converter writes a workflow's failure", async () => {
+  const configureWorker = <O extends { dataConverter?: object }>(options: O): O => ({
+    ...options,
+    dataConverter: { ...options.dataConverter, failureConverterPath: fileURLToPath(file) }
+  })
+  const taskQueue = unique("converter")
+  const app = Layer.merge(
+    worker(taskQueue, undefined, { plugins: [{ name: "team", configureWorker }] }),
+    ZWorkflowClient.layer
+  )
+  const badInput = ZWorkflowClient.use((client) =>
+    Effect.flip(client.newUntypedWorkflowStub("Stamp", { workflowId: unique("stamp"), taskQueue }).run(7))
+  )
+  expect((await Effect.runPromise(Effect.provide(badInput, Layer.provide(app, Temporal)))).message)
+    .toContain("team: Invalid input")
+})
+
 test("a bundle that was built without it is refused at the start, and one with it works", async () => {
   const queue = unique("converter")
   const using = (options: ZWorkflowBundle.BundleOptions) =>

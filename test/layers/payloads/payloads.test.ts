@@ -40,6 +40,7 @@ import {
   Noise,
   Pay,
   Refused,
+  Relay,
   Steps,
   Tenant,
   Twice
@@ -151,6 +152,39 @@ test("with encryption no input, result, header, memo, error message or stack is 
     expect((yield* throughEverything(encryption(newKey))).match(telltales)).toBeNull()
   }))
 
+test("with encryption, what a run hands to its next in a header is not in the clear either", () =>
+  run(function*() {
+    const handedOver = Effect.fnUntraced(function*(codecs) {
+      const { client, stub } = yield* app(codecs)
+      const [relay, id] = stub(Relay)
+      yield* ZWorkflowStub.start(relay.run(1))
+      yield* relay.ask("secret-answer")
+      yield* relay.leave()
+      yield* relay.finish("secret-signal")
+      expect(yield* ZWorkflowStub.result(relay)).toBe("secret-signal in run 2")
+      const { events: [started] } = yield* client.fetchHistory(id)
+      const header = started.workflowExecutionStartedEventAttributes.header.fields["ztemporal-handover"]
+      return [Buffer.from(header.metadata.encoding).toString(), (yield* stored(client, id)).match(/secret-answer/)?.[0]]
+    })
+    expect(yield* handedOver(Layer.empty)).toEqual(["json/plain", "secret-answer"])
+    expect(yield* handedOver(encryption(newKey))).toEqual(["binary/encrypted", undefined])
+  }))
+
+test("encodeFailures passes an error's message through codecs of one's own", () =>
+  run(function*() {
+    const reverse = async (payloads) =>
+      payloads.map(({ data, metadata }) => ({ metadata, data: Buffer.from(data ?? []).reverse() }))
+    for (const encodeFailures of [false, true]) {
+      const { client, stub } = yield* app(
+        ZPayloadCodec.layer([{ encode: reverse, decode: reverse }], { encodeFailures })
+      )
+      const [everything, id] = stub(Everything)
+      yield* ZWorkflowStub.signalWithStart(everything.run("input"), everything.finish("secret-word"))
+      expect((yield* Effect.flip(ZWorkflowStub.result(everything))).message).toContain("secret-word")
+      expect((yield* stored(client, id)).includes("secret-word")).toBe(!encodeFailures)
+    }
+  }))
+
 test("a codec that binds payloads to their serialization context gets it for headers too", () =>
   run(function*() {
     const idOf = (context) => `${context?.type} ${context?.namespace} ${context?.activityId ?? context?.workflowId}`
@@ -173,6 +207,10 @@ test("a codec that binds payloads to their serialization context gets it for hea
     expect((yield* Effect.flip(open.change("no"))).why).toBe("no")
     yield* open.finish("word")
     expect((yield* Effect.flip(ZWorkflowStub.result(open))).message).toContain("input acme word")
+    const [joined] = stub(Everything, { workflowIdConflictPolicy: "FAIL" })
+    expect((yield* Effect.flip(ZWorkflowStub.updateWithStart(joined.run("input"), joined.change("no")))).why).toBe("no")
+    yield* joined.finish("word")
+    expect((yield* Effect.flip(ZWorkflowStub.result(joined))).message).toContain("input acme word")
     const alone = client.newActivityStub(Steps, { id: unique("echo"), taskQueue, startToCloseTimeout: "1 minute" })
     expect(yield* ZStandaloneActivityStub.execute(alone.echo("input"))).toBe("input acme")
   }, ZWorkflowClient.withContext(Tenant, "acme")))
@@ -373,6 +411,15 @@ test("oversized payloads go to the store, encrypted, and the codec server shows 
     const ask = (headers, method = "POST", body = "{}") =>
       Effect.promise(() => fetch(`${endpoint}/decode`, { method, headers, body }))
     const authorization = "Bearer me"
+    const through = (route, payloads) =>
+      Effect.promise(async () => {
+        const request = { method: "POST", headers: { authorization }, body: JSON.stringify({ payloads }) }
+        return (await (await fetch(`${endpoint}/${route}`, request)).json()).payloads
+      })
+    const clear = [{ metadata: { encoding: btoa("json/plain") }, data: btoa(`"${noise(300_000)}"`) }]
+    const reference = yield* through("encode", clear)
+    expect(reference[0].data.length).toBeLessThan(1000)
+    expect(yield* through("download", reference)).toEqual(clear)
     expect((yield* ask({})).status).toBe(401)
     expect((yield* ask({ authorization, origin: "http://localhost:9" })).status).toBe(403)
     expect((yield* ask({ authorization }, "POST", "{")).status).toBe(400)

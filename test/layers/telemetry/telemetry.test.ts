@@ -146,6 +146,18 @@ test("what a workflow sees of its spans is the same with and without a Tracer, a
     expect(JSON.stringify(yield* historyOf(orders[0]!.workflowId))).toContain("_tracer-data")
   }))
 
+test("a worker with no Tracer passes on the header that it receives", () =>
+  run(function*() {
+    const taskQueue = unique("untraced")
+    yield* untracedWorker(taskQueue)
+    const { stub, workflowId } = yield* stubOf(taskQueue)
+    const traceId = yield* inTrace(ZWorkflowStub.start(stub.run()))
+    const { header } = (yield* stepDone(workflowId)).find((event) => event.activityTaskScheduledEventAttributes)!
+      .activityTaskScheduledEventAttributes!
+    expect(Buffer.from(header!.fields!["_tracer-data"]!.data!).toString()).toContain(traceId)
+    yield* ZWorkflowStub.terminate(stub)
+  }))
+
 test("a run that starts outside any trace has its own, and an unsampled one has none", () =>
   run(function*() {
     const client = yield* ZWorkflowClient
@@ -161,6 +173,30 @@ test("a run that starts outside any trace has its own, and an unsampled one has 
     expect(statusOf("RunWorkflow:Mishap").code).toBe(2)
     expect(statusOf("prepare").code).toBe(0)
     expect(otlp.spans.filter((span) => span.traceId === unsampled)).toEqual([])
+  }))
+
+test("a message that starts its workflow is in one trace with it", () =>
+  run(function*() {
+    const client = yield* ZWorkflowClient
+    const options = { workflowId: unique("order"), taskQueue: traced }
+    const stub = client.newWorkflowStub(Order, options)
+    const traceId = yield* inTrace(Effect.gen(function*() {
+      yield* ZWorkflowStub.updateWithStart(stub.run(), stub.rename("gift"))
+      yield* ZWorkflowStub.signalWithStart(stub.run(), stub.approve())
+      yield* ZWorkflowStub.result(stub)
+    }))
+    const spans = yield* otlp.trace(traceId, "checkout")
+    expect(tree(spans).filter((line) => /^ {2,4}[A-Z]/.test(line))).toEqual([
+      "  SignalWithStartWorkflow:Order",
+      "    HandleSignal:approve",
+      "  UpdateWithStartWorkflow:Order",
+      "    HandleUpdate:rename",
+      "    RunWorkflow:Order"
+    ])
+    const attributes = (name: string) => attributesOf(spans.find((span) => span.name === name)!)
+    expect(attributes("UpdateWithStartWorkflow:Order")).toMatchObject({ temporalWorkflowId: options.workflowId })
+    expect(Object.keys(attributes("RunActivity:step")))
+      .toEqual(expect.arrayContaining(["temporalWorkflowId", "temporalRunId", "temporalActivityId", "temporalAttempt"]))
   }))
 
 test("a standalone activity joins the trace, and leaving its result for later is no failure", () =>

@@ -10,6 +10,7 @@ import {
   ZWorker,
   ZWorkerFactory,
   type ZWorkerOptions,
+  ZWorkflowBundle,
   ZWorkflowClient,
   ZWorkflowServiceStubs,
   ZWorkflowStub
@@ -143,7 +144,24 @@ test("the tuner limits a worker's slots, and interceptors see its workflows and 
     expect(most).toBe(2)
   }))
 
-test("two worker processes share a queue, and one that is told to stop finishes its job first", () =>
+test("an unknown option is refused by its name", async () => {
+  const worker = () => ZWorker.toLayer(jobWorker(unique("typo"), { maxCachedWorkflow: 1 } as never, Effect.succeed("")))
+  await expect(run(function*() {
+    yield* Layer.build(worker())
+  })).rejects.toThrow(`Unknown option "maxCachedWorkflow"`)
+})
+
+test("a bundle that is built ahead has the interceptors that it is given", () =>
+  run(function*() {
+    const taskQueue = unique("ahead")
+    const bundle = yield* ZWorkflowBundle.build(here("batch.ts"), { interceptorModules: [here("interceptors.ts")] })
+    const work = Effect.map(ZActivity.info, ({ activityId }) => activityId)
+    yield* Layer.build(jobWorker(taskQueue, {}, work).pipe(ZWorker.addWorkflowBundle(bundle), ZWorker.toLayer))
+    const stub = (yield* ZWorkflowClient).newWorkflowStub(Batch, { workflowId: unique("batch"), taskQueue })
+    expect(yield* stub.run(1)).toEqual(["job-1"])
+  }))
+
+test("two worker processes share a queue, and one that is told to stop finishes its job, and exits with 0", () =>
   run(function*() {
     const taskQueue = unique("shared")
     const startProcess = Effect.acquireRelease(
@@ -165,7 +183,8 @@ test("two worker processes share a queue, and one that is told to stop finishes 
     first.child.kill("SIGTERM")
     yield* first.said("draining")
     first.child.stdin.end()
-    expect(yield* first.lastWords).toBe("working\ndraining\n")
+    expect((yield* first.lastWords).match(/^(working|draining)$/gm)).toEqual(["working", "draining"])
+    expect(first.child.exitCode).toBe(0)
     second.child.stdin.end()
     expect(new Set(yield* ZWorkflowStub.result(stub))).toEqual(new Set([`${first.child.pid}`, `${second.child.pid}`]))
   }))

@@ -42,14 +42,17 @@ export const tally = ({ amount = Schema.Int, bonus = amount, fields = {}, signal
     try: signalMethod(),
     patch: signalMethod(),
     move: signalMethod({ input: Schema.String }),
+    /** Continues as new, into a run that has a defect while amounts are BigInts. */
+    roll: signalMethod(),
     finish: signalMethod(),
     other: catchAllMethod("update")
   })
   const stub = ZWorkflow.newActivityStub(notes(Schema.TaggedStruct("Refused", { amount })), {
     startToCloseTimeout: "1 minute"
   })
-  return ZWorkflow.implement(Tally, () =>
+  return ZWorkflow.implement(Tally, ({ name }) =>
     Effect.sync(() => {
+      if (name === "rolled" && amount === Schema.BigInt) throw new Error("Not on this version")
       let [total, finished] = [0, false]
       const add = (input: typeof Amount.Type) =>
         Effect.map(Bonus.get, (more) => total += Number(input.amount) + Number(Option.getOrElse(more, () => 0)))
@@ -65,6 +68,7 @@ export const tally = ({ amount = Schema.Int, bonus = amount, fields = {}, signal
         try: () => stub.note("").pipe(Effect.catchTag("Refused", add), Effect.ignore),
         patch: () => Effect.andThen(ZWorkflow.patched("mine"), Effect.sleep("1 hour")),
         move: (taskQueue) => ZWorkflow.newContinueAsNewStub(Tally, { taskQueue }).run({ name: "moved" }),
+        roll: () => ZWorkflow.newContinueAsNewStub(Tally).run({ name: "rolled" }),
         total: () => Effect.sync(() => total),
         finish: () => Effect.sync(() => finished = true),
         other: () => Effect.sync(() => void total++)

@@ -48,6 +48,7 @@ describe("a spec means what it says", () => {
       ["01-01 00:00", "01-02 00:00", "01-03 00:00"]
     ],
     ["an offset", intervals(every("1 hour").withOffset("5 minutes")), ["01-01 00:05", "01-01 01:05"]],
+    ["a week, from a Thursday", intervals(every("1 week")).withTimeZoneName("Asia/Tokyo"), ["01-07 00:00"]],
     ["a skip of whole days", intervals(every("12 hours")).withSkip(calendar.withDayOfWeek(weekend)), [
       "01-01 00:00",
       "01-01 12:00",
@@ -116,6 +117,16 @@ describe("when the clocks change", () => {
     (zone, time, after, expected) =>
       expect(times(ZScheduleSpec.daily(time, zone), expected.length, after)).toEqual(expected)
   )
+
+  // Berlin's first 02:00 is 00:00 UTC, and its second is 01:00. New York's two 01:00 are 05:00 and 06:00.
+  it.each<[string, string, string, Array<string>]>([
+    ["America/New_York", "*/30", "2027-11-07T04:59Z", ["05:00", "05:30", "06:00", "06:30", "07:00"]],
+    ["Europe/Berlin", "0", "2027-10-30T23:59Z", ["00:00", "02:00"]],
+    ["Europe/Berlin", "*/20", "2027-10-30T23:59Z", ["00:00", "01:20", "02:40", "03:00"]]
+  ])("%s, at minute %s of each hour, after %s", (zone, minutes, after, expected) => {
+    const spec = cronExpressions(`${minutes} * * * *`).withTimeZoneName(zone)
+    expect(times(spec, expected.length, after).map((time) => time.slice(6))).toEqual(expected)
+  })
 })
 
 describe("a spec that matches rarely", () => {

@@ -197,6 +197,20 @@ it("loses none of the backfills that one client sends at once", () =>
     expect(info.recentActions.map(({ scheduledAt }) => DateTime.formatIsoDate(scheduledAt)).sort()).toEqual(days)
   })))
 
+it("names a run by the action's id and its time, and leaves it open when the schedule is deleted", () =>
+  run(Effect.gen(function*() {
+    const [service, schedule] = [yield* rawService, quiet().withSpec(ZScheduleSpec.daily("09:15"))]
+    const handle = yield* create(schedule.withState({ paused: true }))
+    yield* handle.backfill({ startAt: "2020-01-04", endAt: "2020-01-05" })
+    yield* eventually(handle.describe, ({ info }) => info.numActions === 1)
+    yield* handle.delete
+    const execution = { workflowId: `${schedule.action.options.workflowId}-2020-01-04T09:15:00Z` }
+    const { workflowExecutionInfo } = yield* Effect.promise(() =>
+      service.describeWorkflowExecution({ namespace: "default", execution })
+    )
+    expect(workflowExecutionInfo!.closeTime).toBeNull()
+  })))
+
 it("lists schedules a page at a time", () =>
   run(Effect.gen(function*() {
     const [client, team] = [yield* ZScheduleClient, unique("team")]
@@ -254,6 +268,16 @@ describe("errors", () => {
     [{ field: "policy.overlap" }, { policy: { overlap: "skip" as "SKIP" } }],
     [{ field: "state.remainingActions" }, { state: { remainingActions: -1 } }],
     [{ field: "action.options.startDelay" }, { action: idleAction({ startDelay: "1 hour" }) }],
+    [{ field: "action.options.cronSchedule" }, { action: idleAction({ cronSchedule: "@daily" }) }],
+    [{ field: "action.options.requestEagerStart" }, { action: idleAction({ requestEagerStart: true }) }],
+    [
+      { field: "action.options.workflowIdReusePolicy" },
+      { action: idleAction({ workflowIdReusePolicy: "REJECT_DUPLICATE" }) }
+    ],
+    [
+      { field: "action.options.workflowIdConflictPolicy" },
+      { action: idleAction({ workflowIdConflictPolicy: "USE_EXISTING" }) }
+    ],
     [{ field: "action.options.taskQueue" }, { action: idleAction({ taskQueue: "" }) }],
     [{ field: "action.options.retry" }, { action: idleAction({ retry: { maximumAttempts: -2 } }) }],
     [{ field: "backfills[0].endAt" }, {}, { backfills: [backwards] }],

@@ -1,6 +1,6 @@
-import { Effect, Layer } from "effect"
+import { Effect, Layer, Option } from "effect"
 import { expect, it } from "vitest"
-import { ZSchedule, ZScheduleClient, ZScheduleSpec } from "ztemporal"
+import { ZSchedule, ZScheduleClient, ZScheduleSpec, ZSearchAttribute } from "ztemporal"
 import { eventually, unique } from "../../support/server.ts"
 import { quiet, rawDescribe, run } from "../support.ts"
 
@@ -59,6 +59,23 @@ it("that starts paused stays running once an operator has unpaused it", () =>
     yield* handle.unpause("go")
     yield* start(id, schedule)
     expect((yield* handle.describe).schedule.state).toMatchObject({ paused: false, note: "go" })
+  })))
+
+it("takes a lower limit of actions or none, and new search attributes, but no new memo", () =>
+  run(Effect.gen(function*() {
+    const [id, schedule, Team] = [unique("declared"), quiet(), ZSearchAttribute.keyword("CustomKeyword")]
+    const { describe } = (yield* ZScheduleClient).getHandle(id)
+    const left = (remainingActions: number | undefined, options = {}) =>
+      Effect.andThen(
+        start(id, schedule.withState({ remainingActions }), options),
+        Effect.map(describe, ({ schedule }) => schedule.state.remainingActions)
+      )
+    const options = (team: string) => ({ memo: { team }, typedSearchAttributes: [Team.of(team)] })
+    expect([yield* left(5, options("old")), yield* left(9), yield* left(3)]).toEqual([5, 5, 3])
+    expect(Team.get(yield* describe)).toEqual(Option.some("old"))
+    expect(yield* left(undefined, options("new"))).toBeUndefined()
+    const { memo } = yield* eventually(describe, (now) => Option.contains(Team.get(now), "new"))
+    expect(memo).toEqual({ team: "old" })
   })))
 
 it("fails to build with an invalid spec, and leaves the stored schedule alone", () =>

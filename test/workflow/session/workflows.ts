@@ -16,6 +16,9 @@ export const ScenarioImpl = ZWorkflow.implement(Scenario, ({ name, ...options })
     const scenarios = {
       many: session(Effect.all(Array(8).fill(where), { concurrency: 4 })),
       idle: session(Effect.andThen(where, Deferred.await(proceed))),
+      rolls: session(
+        Effect.andThen(where, ZWorkflow.newContinueAsNewStub(Scenario).run({ ...options, name: "work" }))
+      ),
       unused: session(Effect.void),
       work: session(Effect.flatMap(stub({ retry: { maximumAttempts: 1 } }).work(), note)).pipe(noteReason),
       failing: session(Effect.andThen(Effect.catchTag(steps.refuse(), "Refused", ({ _tag }) => note(_tag)), where)),

@@ -23,5 +23,5 @@ ZWorkerFactory.newWorker(taskQueue!, { maxConcurrentActivityTaskExecutions: 1, s
   ZWorker.toLayer,
   Layer.provide(ZWorkflowServiceStubs.layer({ address: address! })),
   Layer.launch,
-  NodeRuntime.runMain
+  NodeRuntime.runMain({ teardown: ZWorker.makeTeardown() })
 )
