@@ -65,6 +65,13 @@ export type ZAttachedWorkflowStub<Name extends string, M extends WorkflowMethods
 /** The contract's Schemas decode results and errors at run time, and are where the caller's types come from. */
 const typed = <T>(value: Effect.Effect<unknown, unknown> | Stream.Stream<unknown, unknown>): T => value as T
 
+// As the callback of `Effect.forEach` or `map`, it is given an index, which is no reason.
+const cancel: {
+  (stub: WorkflowRef, reason: string | undefined): Effect.Effect<void, WorkflowNotFoundError | ServiceError>
+  (stub: WorkflowRef): Effect.Effect<void, WorkflowNotFoundError | ServiceError>
+} = (stub: WorkflowRef, reason?: unknown) =>
+  Control.cancel(targetOf(stub), typeof reason === "string" ? reason : undefined)
+
 /** The verbs for a client's workflow stubs. Interrupting one ends only the wait, never the workflow. */
 export const ZWorkflowStub = {
   /**
@@ -243,8 +250,7 @@ export const ZWorkflowStub = {
   ): Stream.Stream<StreamEntry<A>, E | ReadError> => typed(Streams.entries(dataOf(call, "stream"), options)),
 
   /** Asks the workflow to cancel, which interrupts its fiber. It does not wait for the end. History keeps the reason. */
-  cancel: (stub: WorkflowRef, reason?: string): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>
-    Control.cancel(targetOf(stub), reason),
+  cancel,
 
   /** Ends the workflow at once. No finalizer runs. */
   terminate: (stub: WorkflowRef, reason?: string): Effect.Effect<void, WorkflowNotFoundError | ServiceError> =>

@@ -129,7 +129,7 @@ it.concurrent.each([
     yield* byId.step("roll")
     yield* eventually(ZWorkflowStub.describe(byId), ({ runId }) => runId !== started.runId)
     expect(yield* chain().add("b")).toBe(2)
-    yield* ZWorkflowStub.cancel(chain())
+    yield* Effect.forEach([chain(), chain()], ZWorkflowStub.cancel)
     expect(yield* failure(ZWorkflowStub.result(chain()))).toMatchObject({ reason: "Cancelled" })
 
     yield* ZWorkflowStub.start(byId.run(["new"]))

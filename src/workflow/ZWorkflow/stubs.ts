@@ -147,12 +147,13 @@ export const newChildWorkflowStub = <M extends WorkflowMethods>(
 export const newExternalWorkflowStub: {
   <M extends WorkflowMethods>(
     contract: WorkflowInterface<string, M>,
-    workflow: string | ZWorkflowExecution
-  ): ZExternalWorkflowStub<M>
+    options: ZExternalWorkflowOptions & { readonly runId?: never }
+  ): ZStartableExternalWorkflowStub<M>
+  // Last, since code that wraps a function sees only its last signature.
   <M extends WorkflowMethods>(
     contract: WorkflowInterface<string, M>,
-    options: ZExternalWorkflowOptions
-  ): ZStartableExternalWorkflowStub<M>
+    workflow: string | ZWorkflowExecution
+  ): ZExternalWorkflowStub<M>
 } = <Stub>(contract: WorkflowInterface, which: string | ZWorkflowExecution | ZExternalWorkflowOptions): Stub =>
   typeof which === "string" || "runId" in which
     ? makeStub(contract.methods, typeof which === "string" ? { workflowId: which } : which, externalVerbs)

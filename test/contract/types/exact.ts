@@ -101,3 +101,7 @@ expectTypeOf(layer).toEqualTypeOf<Layer.Layer<ActivityImplementation<"Payments">
 // Generic code can look up a handler by any key of the methods.
 export const handlerOf = <M extends WorkflowMethods, K extends keyof M>(handlers: WorkflowHandlers<M>, key: K) =>
   handlers[key]
+
+// As values, they are the functions that version 0.1 had.
+expectTypeOf(parts(Effect.forEach([order], ZWorkflowStub.cancel))).toEqualTypeOf<[Array<void>, Missing, never]>()
+expectTypeOf<Parameters<typeof ZWorkflow.newExternalWorkflowStub>[1]>().toEqualTypeOf<string | ZWorkflowExecution>()
