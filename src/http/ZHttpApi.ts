@@ -11,6 +11,7 @@ import type { WithDefaultQueue } from "../contract/TaskQueue.ts"
 import { make } from "./internal/api.ts"
 import { routesOf } from "./internal/endpoints.ts"
 import { handlerOf } from "./internal/handlers.ts"
+import { withLongIds } from "./internal/longIds.ts"
 import type { Contract, Options } from "./internal/types.ts"
 
 export { make } from "./internal/api.ts"
@@ -88,5 +89,9 @@ export const layerRoutes = <C extends Contract, R = never>(
   const api = make(contracts) as unknown as HttpApi.Top
   const handlers = layerHandlers(api, contracts as ReadonlyArray<Contract>, rest as Options)
   // The builder asks for a platform in case an endpoint takes or serves files, and these do not.
-  return Layer.provide(HttpApiBuilder.layer(api, { openapiPath }), [handlers, HttpServer.layerServices]) as never
+  return Layer.provide(HttpApiBuilder.layer(api, { openapiPath }), [
+    handlers,
+    HttpServer.layerServices,
+    withLongIds(contracts)
+  ]) as never
 }

@@ -188,10 +188,20 @@ describe("with curl", () => {
     for (const [method, name] of [["GET", ""], ["DELETE", ""], ["POST", "/checkOut"], ["GET", "/added"]] as const) {
       expect(await curl(method, `/Cart/${id}${name}`)).toEqual(refused(404, "NotFound", /^There is no Cart/))
     }
-    expect(await curl("POST", `/Cart/${id}`, ann)).toEqual(refused(409, "AlreadyStarted"))
+    expect(await curl("POST", `/Cart/${id}`, ann)).toEqual(refused(404, "NotFound", /^There is no Cart/))
     expect((await curl("GET", `/Payroll/${id}`))[0]).toBe(404)
     expect((await curl("POST", `${await open()}/anything`))[0]).toBe(404)
     expect((await Effect.runPromise(app.eventKinds(id))).join()).not.toMatch(/Signaled|CancelRequested/)
+  })
+
+  it("takes an id as long as the server does", async () => {
+    const path = await open(`${unique("cart")} /?é%`.padEnd(900, "X"))
+    expect(await curl("POST", `${path}/add`, item("a"))).toEqual([200, 2])
+    expect(await curl("GET", path)).toMatchObject([200, { status: "RUNNING" }])
+    expect(await curl("GET", path, undefined, "X-Test: deny")).toEqual(refused(403, "Forbidden"))
+    expect((await curl("POST", `${path}/anything`))[0]).toBe(404)
+    expect((await curl("DELETE", path))[0]).toBe(202)
+    expect(await curl("POST", `/Cart/${"x".repeat(1001)}`, ann)).toEqual(refused(400, "InvalidInput", "1000 bytes"))
   })
 
   it("asks authorize first, and tells it what is asked for", async () => {

@@ -43,10 +43,6 @@ export const refusal = (reason: Reason, message: string): WorkflowHttpError =>
 export const notFound = ({ workflowId, workflowType }: Asked, open = false): WorkflowHttpError =>
   refusal("NotFound", `There is no ${open ? "open " : ""}${workflowType} with the id "${workflowId}"`)
 
-/** The error for an id that cannot be started. */
-export const taken = ({ workflowId }: Asked): WorkflowHttpError =>
-  refusal("AlreadyStarted", `The id "${workflowId}" is taken`)
-
 /** The error for a body that is past its limit. */
 export const tooLarge = (limit: number | undefined): WorkflowHttpError =>
   refusal("PayloadTooLarge", `The body is over the limit of ${limit} bytes`)
@@ -64,7 +60,9 @@ export const told = (error: unknown, asked: Asked): WorkflowHttpError | undefine
   if (error instanceof Errors.WorkflowNotFoundError) {
     return notFound(asked, asked.kind === "signal" || asked.kind === "update" || asked.kind === "cancel")
   }
-  if (error instanceof Errors.WorkflowAlreadyStartedError) return taken(asked)
+  if (error instanceof Errors.WorkflowAlreadyStartedError) {
+    return refusal("AlreadyStarted", `The id "${asked.workflowId}" is taken`)
+  }
   if (error instanceof Errors.WorkflowFailedError) {
     return ended("workflow", error.reason) ?? refusal("Failed", "The workflow failed")
   }

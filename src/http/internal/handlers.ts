@@ -21,7 +21,7 @@ import type { WorkflowInterface } from "../../contract/WorkflowInterface.ts"
 import { workflowFields } from "../../contract/ZWorkflowOptions.ts"
 import { argumentsOf } from "./body.ts"
 import { declaredBy, type Route } from "./endpoints.ts"
-import { hidden, notFound, refusal, taken, told, tooLarge, unsuccessful } from "./errors.ts"
+import { hidden, notFound, refusal, told, tooLarge, unsuccessful } from "./errors.ts"
 import type { Asked, Contract, Options } from "./types.ts"
 
 /** A request whose body has not been read. */
@@ -108,7 +108,7 @@ export const handlerOf = (
     )
     if (kind === "start") {
       // With some id policies, a start would end or hide a workflow that is not ours to touch.
-      if (run !== undefined && run.type !== workflowType) return yield* taken(asked)
+      if (run !== undefined && run.type !== workflowType) return yield* notFound(asked)
       return yield* ZWorkflowStub.start(latest[key]!(...args) as WorkflowCall<string, unknown, unknown>)
     }
     if (run?.type !== workflowType) return yield* notFound(asked)
