@@ -8,6 +8,7 @@ import {
   Snapshot,
   snapshotOf
 } from "../../../src/cli/internal/compatibility/index.ts"
+import { entryFor, sourcesOf } from "../../../src/cli/internal/compatibility/snapshot.ts"
 import { unreadable } from "../../../src/cli/internal/compatibility/unreadable.ts"
 import {
   activityInterface,
@@ -90,7 +91,10 @@ describe("what structure does not show", () => {
     ["a filter's helper", calling((s) => s !== "admin"), calling((s) => s !== "root"), differs],
     ["a transformation's constant", scaled(100), scaled(1000), differs],
     ["a filter on a struct, by a sample", ordered(0), ordered(1e300), /^breaking: : \{"from":.*is not accepted/],
-    ["text for bytes", binaryPayload, S.String, /^unproven: : it is sent as bytes$/],
+    ["text for bytes", binaryPayload, S.String, /^breaking: : it is sent as bytes$/],
+    ["base64 text for bytes", binaryPayload, S.StringFromBase64, /^breaking: : it is sent as bytes$/],
+    ["bytes that are written as base64", binaryPayload, S.NullOr(S.Uint8Array), /^$/],
+    ["bytes that were written as base64", S.Uint8ArrayFromBase64, binaryPayload, /^$/],
     ["fewer keys", S.Record(S.String, S.Int), S.Record(S.NonEmptyString, S.Int), /^breaking: \[key\]/],
     [
       "a member that overlaps in a oneOf",
@@ -117,6 +121,18 @@ describe("what structure does not show", () => {
     ],
     ["a new type that reads the old", S.Int, S.Union([S.BigInt, Widened]), /^$/]
   ])("%s", (_, old, next, expected) => expect(verdict(old, next)).toMatch(expected))
+
+  test("a result may become bytes only for callers that read them", () => {
+    const giving = (success) => ({
+      ...taking(S.Null),
+      activities: [activityInterface("A", { a: activityMethod({ success }) })]
+    })
+    const breaking = (old) => changesSince(old, giving(binaryPayload)).breaking.join()
+    expect(breaking(stored(giving(S.Uint8Array)))).toBe("")
+    expect(breaking(stored(giving(S.StringFromBase64)))).toMatch(/old callers could not .* sent as bytes/)
+    expect(breaking({ version: 1, methods: sourcesOf(giving(S.Uint8Array)).map((source) => entryFor(1, source)) }))
+      .toMatch(/old callers could not .* sent as bytes/)
+  })
 
   test("the steps to a new type pass, but for dropping the old form", () => {
     const FromUtc = S.DateTimeUtc.pipe(S.decodeTo(

@@ -71,7 +71,7 @@ export const partsOf = ({ fields = {}, keys, of = [], rest, stages = [] }: Shape
 
 /** A shape as a snapshot of version 1 has it: its structure and its checks, with filters among those. */
 export const structureOf = (shape: Shape): Shape => {
-  const { checks, fields, filters = [], id, of, optional, rest, type, value } = shape
+  const { bytes, checks, fields, filters = [], id, of, optional, rest, type, value } = shape
   const all = { ...checks, ...Object.fromEntries(filters.map((name) => [name, true as const])) }
   const members = of?.map(structureOf)
     .flatMap((member) => type === "union" && member.type === "union" && !member.checks ? member.of ?? [] : [member])
@@ -83,7 +83,9 @@ export const structureOf = (shape: Shape): Shape => {
     ...members && { of: members },
     ...fields && { fields: Record.map(fields, structureOf) },
     ...rest && { rest: structureOf(rest) },
-    ...id !== undefined && { id }
+    ...id !== undefined && { id },
+    // No Schema wrote bytes then, and none read them.
+    ...bytes && { bytes }
   }
 }
 

@@ -97,6 +97,9 @@ const stagesRefuse = (writer: Shape, { as, code, stages = [] }: Shape, path: str
     return like || found.length === 0 ? found : [{ path, problem: `it must convert to ${as}`, doubt: "unproven" }]
   })
 
+const someMember = (shape: Shape, is: (member: Shape) => boolean): boolean =>
+  shape.type === "union" ? shape.of?.some((member) => someMember(member, is)) ?? false : is(shape)
+
 const anyString = shapeOf(Schema.String)
 
 /** Each way in which JSON of the shape `written` could fail to decode as `read`. Unknown fields are ignored, as Schemas do. */
@@ -213,7 +216,11 @@ export const unreadable = (written: Shape, read: Shape, from = ""): Array<Mismat
     return found
   }
 
-  if (written.bytes && !read.bytes) return [{ path: from, problem: "it is sent as bytes", doubt: "unproven" }]
+  if (written.bytes && !read.bytes && !someMember(read, ({ as }) => as === "Uint8Array")) {
+    // A conversion may start from bytes.
+    const mayRead = someMember(read, ({ code, type }) => type === "string" && code !== undefined)
+    return [{ path: from, problem: "it is sent as bytes", ...mayRead && { doubt: "unproven" } }]
+  }
   const { samples: _, ...bare } = written
   return isDeepStrictEqual(bare, read) ? [] : compare(bare, read, from)
 }
