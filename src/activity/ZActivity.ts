@@ -4,7 +4,6 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { decode, encode, orThrow } from "../contract/internal/codec.ts"
-import { maybeRounded } from "../contract/internal/exactIntegers.ts"
 import { implementationsIn } from "../contract/internal/implementation.ts"
 import { defaultPayloadLimit } from "../contract/internal/payloadSize.ts"
 import type { PayloadSchema } from "../contract/Method.ts"
@@ -12,6 +11,7 @@ import type { ActivityContext } from "../contract/Requirements.ts"
 import { withAttempt } from "./internal/attempt.ts"
 import { activityFunction, headersInterceptor, retryableFailure, runAttempt } from "./internal/bridge.ts"
 import { heartbeatsOf } from "./internal/heartbeats.ts"
+import { withExactIntegers } from "./internal/plainArguments.ts"
 import { awaitShutdown, isShuttingDown } from "./internal/shutdown.ts"
 
 /** The SDK's own context for this attempt: its client, its metrics, why it was cancelled. */
@@ -112,12 +112,9 @@ export const toSdkActivities = (
 ): Record<string, (...args: Array<unknown>) => Promise<unknown>> =>
   Object.fromEntries(
     implementationsIn(context).flatMap(({ activities, context }) =>
-      activities.map(({ handler, method }) => {
-        const activity = activityFunction(method, handler, context, defaultPayloadLimit)
-        return [
-          method.catchAll ? "default" : method.name,
-          (...args: Array<unknown>) => activity(...args.map(maybeRounded))
-        ]
-      })
+      activities.map(({ handler, method }) => [
+        method.catchAll ? "default" : method.name,
+        withExactIntegers(activityFunction(method, handler, context, defaultPayloadLimit))
+      ])
     )
   )

@@ -112,6 +112,13 @@ describe("a bare int64", () => {
     }
   )
 
+  test("alone it is a primitive, and two that round alike are told apart", () => {
+    const [first, second] = [json("4611686018427387905"), json("4611686018427387906")]
+    expect([first, json("4611686018427387905")]).toStrictEqual([2 ** 62, 2 ** 62])
+    expect([first, second].map((value) => read(Schema.BigInt, value))).toEqual([2n ** 62n + 1n, 2n ** 62n + 2n])
+    expect(() => read(Schema.BigInt, 2 ** 61)).toThrow("Invalid input")
+  })
+
   test("its neighbours are read as ever", () => {
     class Row extends Schema.Class<Row>("Row")({
       ids: Schema.Record(Schema.String, Schema.NullOr(Schema.BigInt)),

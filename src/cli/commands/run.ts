@@ -9,8 +9,10 @@ import { randomUUID } from "node:crypto"
 import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
 import { ZWorkflowStub } from "../../client/ZWorkflowStub.ts"
 import { encode, encodeResult, orThrow } from "../../contract/internal/codec.ts"
+import { exactly, parseExactly, plain } from "../../contract/internal/exactIntegers.ts"
 import { encodeError } from "../../contract/internal/failures.ts"
-import type { Method } from "../../contract/Method.ts"
+import { forOtherSdks } from "../../contract/internal/wireSchema.ts"
+import type { Method, PayloadSchema } from "../../contract/Method.ts"
 import { workflowInterface } from "../../contract/WorkflowInterface.ts"
 import { readText } from "../../layers/internal/connection/index.ts"
 import { bundleOf, hasWorkflows, type Project } from "../../layers/internal/project/index.ts"
@@ -23,26 +25,27 @@ const parse = Effect.fnUntraced(function*(input: string) {
   const text = input.startsWith("@") ? yield* readText(input.slice(1)) : input
   if (text.includes("\uFFFD")) return yield* new CommandError({ message: `The input ${input} is not UTF-8` })
   return yield* Effect.try({
-    try: (): unknown => JSON.parse(text),
+    try: (): unknown => parseExactly(text),
     catch: (error) =>
       new CommandError({ message: `The input is not JSON (a string needs its quotes, as in '"Ada"'): ${error}` })
   })
 })
 
 // Stricter than the worker, which ignores unknown fields and arguments: from a person, they are typing mistakes.
+const strictly = (schema: PayloadSchema, json: unknown): Effect.Effect<unknown, Schema.SchemaError> =>
+  Schema.decodeUnknownEffect(schema)(json ?? null, { errors: "all", onExcessProperty: "error" })
+
 const decodeInput = Effect.fnUntraced(function*({ args, name }: Method, inputs: ReadonlyArray<string>) {
   const json = yield* Effect.forEach(inputs, parse)
-  if (args === undefined) return json
+  if (args === undefined) return json.map(plain)
   const invalid = (problem: string) =>
     new CommandError({ message: `Invalid input for ${name}(${args.map(shapeOf).map(render).join(", ")}): ${problem}` })
   if (json.length > args.length) return yield* invalid(`it takes ${args.length} arguments, not ${json.length}`)
   return yield* Effect.forEach(
     args,
     (schema, index) =>
-      Schema.decodeUnknownEffect(Schema.toCodecJson(schema))(json[index] ?? null, {
-        errors: "all",
-        onExcessProperty: "error"
-      }).pipe(
+      strictly(Schema.toCodecJson(schema), plain(json[index])).pipe(
+        Effect.catch((error) => Effect.mapError(strictly(forOtherSdks(schema), exactly(json[index])), () => error)),
         Effect.mapError(({ message }) => invalid(index < json.length ? message : `argument ${index + 1} is missing`))
       )
   )

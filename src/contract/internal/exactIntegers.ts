@@ -1,6 +1,6 @@
 // Go and Java write an int64 as a bare JSON number, which JSON.parse rounds. Values stay as JSON.parse makes them, since
 // plain code reads them too, and each remembers its text for a Schema that asks for a BigInt.
-import type { PayloadConverter } from "@temporalio/common"
+import type { Payload, PayloadConverter } from "@temporalio/common"
 
 const twins = new WeakMap<object, () => unknown>()
 
@@ -36,28 +36,60 @@ const merge = (json: unknown, quoted: unknown): unknown => {
   return Object.fromEntries(Object.entries(json).map(([key, item]) => [key, merge(item, quoted[key])]))
 }
 
-const remember = (json: unknown, text: () => string): unknown => {
-  // A number cannot be a key. It is boxed only if it has lost digits, which none that JavaScript wrote has.
-  const isRounded = typeof json === "number" && longInteger.test(text().trim()) && String(json) !== text().trim()
-  const key: unknown = isRounded ? Object(json) : json
+/** The digits behind each rounded number that was a whole payload. */
+type Digits = Map<number, string>
+
+const ofRuns = new WeakMap<object, Digits>()
+const ofProcess: Digits = new Map()
+const keptByProcess = 10_000
+
+/** A run has its own, and keeps them all, so that what it reads depends on no other run. */
+const currentDigits = (): Digits => {
+  const run: object | undefined = Reflect.get(globalThis, "__TEMPORAL_ACTIVATOR__")
+  return run === undefined ? ofProcess : ofRuns.get(run) ?? ofRuns.set(run, new Map()).get(run)!
+}
+
+/** Notes a number's digits, unless it stands for another integer already. */
+const standsFor = (json: number, digits: string): boolean => {
+  const known = currentDigits()
+  if ((known.get(json) ?? digits) !== digits) return false
+  known.delete(json)
+  known.set(json, digits)
+  if (ofProcess.size > keptByProcess) ofProcess.delete(ofProcess.keys().next().value!)
+  return true
+}
+
+/** Whether a value is an integer that may have been rounded. */
+export const isUnsafe = (json: unknown): json is number => Number.isInteger(json) && !Number.isSafeInteger(json)
+
+/** Keeps the text that a value was read from with the value. A number is boxed for that. */
+export const withText = (json: unknown, text: () => string): unknown => {
+  const key: unknown = isUnsafe(json) ? Object(json) : json
   if (!isObject(key)) return json
   const quote = (token: string): string => longInteger.test(token) ? `"${token}"` : token
   twins.set(key, () => merge(json, JSON.parse(text().replace(stringsAndNumbers, quote))))
   return key
 }
 
+// Plain code expects a primitive. But of two integers that round alike, only a box can tell the second from the first.
+const remember = (json: unknown, text: () => string): unknown =>
+  isUnsafe(json) && (!longInteger.test(text()) || standsFor(json, text())) ? json : withText(json, text)
+
+/** A payload's text, if it is JSON with a long number in it. */
+export const longJsonOf = ({ data, metadata }: Payload): (() => string) | undefined => {
+  const text = (bytes?: Uint8Array | null): string => new TextDecoder().decode(bytes ?? undefined).trim()
+  return data && hasLongNumber(data) && text(metadata?.encoding) === "json/plain" ? () => text(data) : undefined
+}
+
 /** `JSON.parse`, for a value that goes to `decode` next. */
-export const parseExactly = (text: string): unknown => remember(JSON.parse(text), () => text)
+export const parseExactly = (text: string): unknown => withText(JSON.parse(text), () => text)
 
 /** A converter whose values go to `decode` or `plain` next. */
 export const exactConverter = (converter: PayloadConverter): PayloadConverter => {
   const fromPayload: PayloadConverter["fromPayload"] = (payload, context, hint) => {
-    const json = converter.fromPayload(payload, context, hint)
-    const { data, metadata } = payload
-    const text = (bytes?: Uint8Array | null): string => new TextDecoder().decode(bytes ?? undefined)
-    if (!data || !hasLongNumber(data) || text(metadata?.encoding) !== "json/plain") return json
+    const [json, text] = [converter.fromPayload(payload, context, hint), longJsonOf(payload)]
     // A box stands for its number.
-    return remember(json, () => text(data)) as never
+    return (text === undefined ? json : remember(json, text)) as never
   }
   const toPayload: PayloadConverter["toPayload"] = (value, context, hint) => converter.toPayload(value, context, hint)
   const validateConverterHint = converter.validateConverterHint?.bind(converter)
@@ -70,12 +102,9 @@ export const plain = (json: unknown): unknown => json instanceof Number ? json.v
 /** A value with a `bigint` for each long integer whose digits are known. */
 export const exactly = (json: unknown): unknown => {
   if (isObject(json)) return twins.get(json)?.() ?? json
-  return typeof json === "number" && longInteger.test(String(json)) ? BigInt(String(json)) : json
+  const digits = isUnsafe(json) ? currentDigits().get(json) : undefined
+  return digits === undefined ? json : BigInt(digits)
 }
-
-/** A value from a converter that is not exact. A long integer is boxed with no text, so that no BigInt takes it. */
-export const maybeRounded = (json: unknown): unknown =>
-  Number.isInteger(json) && !Number.isSafeInteger(json) ? Object(json) : json
 
 /** Makes an object from a value, and keeps the digits of the value's integers. */
 export const deriveExactly = (json: unknown, derive: (json: unknown) => object): object => {
