@@ -53,7 +53,7 @@ export class ZScheduleClient extends Context.Service<ZScheduleClient, {
     options: ZWorkflowOptions
   ) => ZScheduleStartWorkflowStub<UntypedWorkflowMethods>
 }>()("ztemporal/ZScheduleClient") {
-  /** A client with a namespace or an identity of its own. */
+  /** A client with options of its own. */
   static readonly layerWith = (
     options: ZScheduleClientOptions
   ): Layer.Layer<ZScheduleClient, never, ZWorkflowServiceStubs> =>

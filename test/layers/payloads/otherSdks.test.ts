@@ -1,21 +1,26 @@
+import type { ClientOptions } from "@temporalio/client"
 import { ApplicationFailure, RawValue } from "@temporalio/common"
 import { MockActivityEnvironment } from "@temporalio/testing"
+import { type ActivityInterceptorsFactory, Worker } from "@temporalio/worker"
 import { Effect, Layer, Schema } from "effect"
 import { fileURLToPath } from "node:url"
 import { expect, test } from "vitest"
 import {
+  activityInterface,
   activityMethod,
   workflowInterface,
   workflowMethod,
   ZActivity,
   ZScheduleAction,
   ZScheduleClient,
-  ZWorker
+  ZScheduleStartWorkflowStub,
+  ZWorker,
+  ZWorkflowServiceStubs
 } from "ztemporal"
 import { ZWorkflowReplayer } from "ztemporal/testing"
 import { testApp } from "../../support/app.ts"
 import { unique } from "../../support/server.ts"
-import { Typed } from "./fixtures/otherSdks.ts"
+import { Stamp, Typed } from "./fixtures/otherSdks.ts"
 
 const id = "3544790567247868102"
 const workflows = new URL("./fixtures/otherSdks.ts", import.meta.url)
@@ -85,6 +90,34 @@ test("activities and clients read an int64 exactly where a Schema asks, and plai
   expect(await Effect.runPromise(handle.result)).toBe(BigInt(id))
 })
 
+test("the SDK's own calls and a memo give an Effect workflow a primitive", async () => {
+  const options = { workflowId: unique("mixed"), taskQueue: app.taskQueue, memo: { id: raw(id) } }
+  expect(await app.client().sdk.workflow.execute("Mixed", options)).toEqual(["number", "number"])
+})
+
+test("a schedule's payloads are written and read by a plugin's converter", () =>
+  app.run(function*() {
+    const payloadConverterPath = fileURLToPath(new URL("./fixtures/converter.cjs", import.meta.url))
+    const plugins = [{
+      name: "team",
+      configureClient: (options: ClientOptions) => ({
+        ...options,
+        dataConverter: { ...options.dataConverter, payloadConverterPath }
+      })
+    }]
+    const schedules = yield* Effect.provide(ZScheduleClient, ZScheduleClient.layerWith({ plugins }))
+    const [scheduleId, date] = [unique("stamps"), new Date(0)]
+    const stub = schedules.newScheduleStartWorkflowStub(Stamp, { workflowId: scheduleId, taskQueue: app.taskQueue })
+    const action = ZScheduleStartWorkflowStub.start(stub.run(date))
+    const handle = yield* schedules.createSchedule(scheduleId, { action, spec: { cronExpressions: ["0 0 29 2 *"] } })
+    const { options: { namespace }, workflowService } = app.client().sdk
+    const stored = yield* Effect.promise(() => workflowService.describeSchedule({ namespace, scheduleId }))
+    const { schedule } = yield* Effect.ensuring(handle.describe, Effect.orDie(handle.delete))
+    const [payload] = stored.schedule!.action!.startWorkflow!.input!.payloads!
+    expect(Buffer.from(payload!.metadata!.encoding!).toString()).toBe("json/team")
+    expect(yield* ZScheduleAction.getArguments(schedule.action, Stamp)).toEqual([date])
+  }))
+
 test("a result that was undefined is still a cron workflow's last result", async () => {
   const { workflow } = app.client().sdk
   const options = { workflowId: unique("again"), taskQueue: app.taskQueue, cronSchedule: "@every 1s" }
@@ -98,7 +131,7 @@ test("a result that was undefined is still a cron workflow's last result", async
   expect(Buffer.from(result!.data!).toString()).toBe(`"again"`)
 })
 
-test("a schedule's int64 is read exactly, and one that a plain worker has rounded is refused", () =>
+test("a schedule's int64 is read exactly, and a rounded one is refused", () =>
   app.run(function*() {
     const [scheduleId, schedules] = [unique("ids"), yield* Effect.provide(ZScheduleClient, ZScheduleClient.layer)]
     const action = { type: "startWorkflow", workflowType: "Ids", taskQueue: app.taskQueue, args: [raw(id)] } as const
@@ -112,4 +145,30 @@ test("a schedule's int64 is read exactly, and one that a plain worker has rounde
     const call = (value: number) => new MockActivityEnvironment().run(double, value)
     yield* Effect.promise(() => expect(call(21)).resolves.toBe("42"))
     yield* Effect.promise(() => expect(call(Number(id))).rejects.toThrow("Invalid input"))
+  }))
+
+test("toSdkActivities reads an int64 on a plain worker, whose interceptors see a number", () =>
+  app.run(function*() {
+    const Ids = activityInterface("Ids", {
+      join: activityMethod({
+        args: [Schema.BigInt, Schema.BigInt, Schema.Array(Schema.BigInt)],
+        success: Schema.String
+      })
+    })
+    const activities = ZActivity.toSdkActivities(
+      yield* Layer.build(Ids.toLayer({ join: (...ids) => Effect.succeed(ids.join()) }))
+    )
+    const [connection, taskQueue] = [yield* (yield* ZWorkflowServiceStubs).nativeConnection, unique("plain")]
+    const seen: Array<unknown> = []
+    const watching: ActivityInterceptorsFactory = () => ({
+      inbound: { execute: (input, next) => (seen.push(...input.args), next(input)) }
+    })
+    const ids = [id, "3544790567247868103", "3544790567247868104"] as const
+    const options = { id: taskQueue, taskQueue, startToCloseTimeout: "1m" } as const
+    const joined = yield* Effect.promise(async () => {
+      const worker = await Worker.create({ connection, taskQueue, activities, interceptors: { activity: [watching] } })
+      const args = [raw(ids[0]), raw(ids[1]), raw(`[${ids[2]}]`)]
+      return worker.runUntil(app.client().sdk.activity.execute("join", { ...options, args }))
+    })
+    expect([joined, seen]).toStrictEqual([ids.join(), [Number(id), Number(id), [Number(id)]]])
   }))

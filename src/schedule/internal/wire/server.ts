@@ -1,9 +1,8 @@
-import { isGrpcServiceError, type WorkflowService } from "@temporalio/client"
+import { Client, type ClientPlugin, isGrpcServiceError, type WorkflowService } from "@temporalio/client"
 import type { LoadedDataConverter } from "@temporalio/common"
 import type { temporal } from "@temporalio/proto"
 import * as Effect from "effect/Effect"
 import { hostname } from "node:os"
-import { loadConverters } from "../../../client/internal/converters.ts"
 import { toServiceError } from "../../../client/internal/errors.ts"
 import { checkedStubs, type ZWorkflowServiceStubs } from "../../../client/internal/serviceStubs.ts"
 import { ServiceError } from "../../../contract/ClientErrors.ts"
@@ -11,12 +10,14 @@ import { exactConverter } from "../../../contract/internal/exactIntegers.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
 import { ScheduleNotFoundError } from "../../ScheduleError.ts"
 
-/** What a schedule client may have of its own. Payloads are always converted as the connection says. */
+/** What a schedule client may have of its own. */
 export interface ZScheduleClientOptions {
   /** Default: the connection's. */
   readonly namespace?: string | undefined
   /** Who the server records as making a change. Default: `pid@host`. */
   readonly identity?: string | undefined
+  /** The SDK's client plugins. Of these and the connection's, only what they make of the data converter applies. */
+  readonly plugins?: Array<ClientPlugin>
 }
 
 /** The raw service. The SDK's schedule client has no conflict token, and its update drops fields. */
@@ -58,7 +59,14 @@ export const makeServer = (options: ZScheduleClientOptions): Effect.Effect<Serve
   Effect.map(checkedStubs, ({ connection, dataConverter, namespace, payloadSizeLimit }) => ({
     namespace: options.namespace ?? namespace,
     identity: options.identity ?? `${process.pid}@${hostname()}`,
-    converter: readingExactly(loadConverters(dataConverter)),
+    converter: readingExactly(
+      new Client({
+        connection,
+        dataConverter,
+        namespace: options.namespace ?? namespace,
+        plugins: options.plugins ?? []
+      }).options.loadedDataConverter
+    ),
     payloadSizeLimit: payloadSizeLimit ?? defaultPayloadLimit,
     call: (what, send) =>
       Effect.tryPromise({
