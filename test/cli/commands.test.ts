@@ -130,6 +130,19 @@ test("a bundle serves a worker with no workflow source; run checks its input; re
   expect(await cli("replay", "history.json")).toMatchObject(failed("breaks at event 5, ActivityTaskScheduled"))
 })
 
+test("run takes a bare int64, and replay knows the failure types of optionsFrom", async () => {
+  const { cli, cwd, edit, queue, start } = project()
+  edit("ztemporal.yaml", "schedules:", "# schedules:")
+  edit("ztemporal.yaml", "    options:", "    optionsFrom: options.ts\n    options:")
+  fs.writeFileSync(join(cwd, "options.ts"), `export default { workflowFailureErrorTypes: { "*": ["RangeError"] } }`)
+  edit("src/contracts.ts", "who: Schema.String, loud", "who: Schema.BigInt, loud")
+  edit("src/workflows.ts", "Effect.map(greeter.greet(who),", "Effect.map(Effect.die(new RangeError(`No ${who}`)),")
+  await start("worker").printed("Polling")
+  expect(await cli("run", "Welcome", `{"who": 3544790567247868102}`, "--id", queue))
+    .toMatchObject(failed("No 3544790567247868102"))
+  expect((await cli("replay", "--query", `WorkflowId = "${queue}"`)).stdout).toMatch(/^Replayed 1 run/)
+})
+
 test("worker --prebuilt warns of a source that has changed, and not of one that was only copied", async () => {
   const { cli, cwd, edit, start } = project()
   edit("ztemporal.yaml", "schedules:", "# schedules:")

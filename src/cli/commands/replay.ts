@@ -5,15 +5,21 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
 import { ZWorkflowClient } from "../../client/ZWorkflowClient.ts"
-import { bundleOf, hasWorkflows, optionalLayer, shown } from "../../layers/internal/project/index.ts"
+import {
+  bundleOf,
+  codedOptions,
+  hasWorkflows,
+  optionalLayer,
+  shown,
+  type WorkerEntry
+} from "../../layers/internal/project/index.ts"
 import type { ZWorkflowBundle } from "../../layers/ZWorkflowBundle.ts"
 import { ZWorkflowServiceStubs } from "../../layers/ZWorkflowServiceStubs.ts"
 import { ZWorkflowHistoryLoader, ZWorkflowReplayer } from "../../testing/index.ts"
 import { CommandError } from "../internal/CommandError.ts"
 import { connection, connectionFlags, currentProject, switchFlag, textFlag } from "../internal/root.ts"
 
-interface Code {
-  readonly taskQueue: string
+interface Code extends WorkerEntry {
   readonly bundle: ZWorkflowBundle
 }
 
@@ -44,7 +50,7 @@ export const replay = Command.make(
     const project = yield* currentProject
     const all = yield* Effect.forEach(
       project.workers?.filter(hasWorkflows) ?? [],
-      (worker) => Effect.map(bundleOf(project, worker), (bundle): Code => ({ taskQueue: worker.taskQueue, bundle }))
+      (worker) => Effect.map(bundleOf(project, worker), (bundle): Code => ({ ...worker, bundle }))
     )
     if (all.length === 0) return yield* new CommandError({ message: `${shown(project.file)}: no worker has workflows` })
 
@@ -54,11 +60,20 @@ export const replay = Command.make(
         ZWorkflowHistoryLoader.fromQuery([...conditions, `TaskQueue = ${JSON.stringify(taskQueue)}`].join(" AND ")),
         Layer.provide(ZWorkflowClient.layer, connection(project, target))
       )
-    const results = yield* Effect.forEach(all, (code) =>
-      ZWorkflowReplayer.replayWorkflowExecutions(
-        code.bundle,
-        Stream.concat(Stream.fromIterable(files.filter((file) => codeFor(file, all) === code)), live(code))
-      )).pipe(Effect.provide(optionalLayer(project, "payloads")))
+    const replayOn = Effect.fnUntraced(function*(code: Code) {
+      const runs = Stream.concat(Stream.fromIterable(files.filter((file) => codeFor(file, all) === code)), live(code))
+      const result = yield* ZWorkflowReplayer.replayWorkflowExecutions(code.bundle, runs)
+      if (!result.hadAnyError) return result
+      // Only now, since `optionsFrom` may need what production alone has, and its failure types can only excuse a run.
+      const { workflowFailureErrorTypes } = (yield* Effect.catch(
+        codedOptions(project, code),
+        ({ message }) =>
+          Effect.as(Console.warn(`Replayed without any workflowFailureErrorTypes. ${message}`), undefined)
+      )) ?? {}
+      if (workflowFailureErrorTypes === undefined) return result
+      return yield* ZWorkflowReplayer.replayWorkflowExecutions(code.bundle, runs, { workflowFailureErrorTypes })
+    })
+    const results = yield* Effect.provide(Effect.forEach(all, replayOn), optionalLayer(project, "payloads"))
 
     const allErrors = results.flatMap((result) => result.allErrors)
     const replayed = results.reduce((sum, result) => sum + result.replayed, 0)

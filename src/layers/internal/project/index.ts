@@ -2,6 +2,15 @@
 
 export { allExports, optionalLayer } from "./modules.ts"
 export { ProjectError } from "./ProjectError.ts"
-export { findProjectFile, type ModuleRef, modulesAt, pathIn, type Project, readProject, shown } from "./projectFile.ts"
-export { workerLayer, workersFor } from "./workers.ts"
+export {
+  findProjectFile,
+  type ModuleRef,
+  modulesAt,
+  pathIn,
+  type Project,
+  readProject,
+  shown,
+  type WorkerEntry
+} from "./projectFile.ts"
+export { codedOptions, workerLayer, workersFor } from "./workers.ts"
 export { bundleFile, bundleOf, hasWorkflows } from "./workflowFiles.ts"

@@ -15,13 +15,22 @@ const isAdd = (value: unknown): value is ZWorker.Add<unknown> => typeof value ==
 
 const isOptions = (value: unknown): value is ZWorkerOptions => Predicate.isObject(value)
 
+/** What a worker's `optionsFrom` exports, if it names a module. */
+export const codedOptions = (
+  project: Project,
+  entry: WorkerEntry
+): Effect.Effect<ZWorkerOptions | undefined, ProjectError> => {
+  const [module] = modulesAt(project, keyOf(project, entry, "optionsFrom"), entry.optionsFrom)
+  return module === undefined ? Effect.undefined : oneExport(module, "worker options", isOptions)
+}
+
 /** The Layer of one of a project's workers. `dev` gives it no grace time. */
 export const workerLayer = Effect.fnUntraced(function*(
   project: Project,
   entry: WorkerEntry,
   mode: { readonly prebuilt: boolean; readonly dev: boolean }
 ): Effect.fn.Return<Layer.Layer<never, unknown, ZWorkflowServiceStubs>, ProjectError | Config.ConfigError> {
-  const at = (key: "activities" | "add" | "optionsFrom") => modulesAt(project, keyOf(project, entry, key), entry[key])
+  const at = (key: "activities" | "add") => modulesAt(project, keyOf(project, entry, key), entry[key])
   const sources = mode.prebuilt ? undefined : yield* workflowSources(project, entry)
   const adds: Array<ZWorker.Add<unknown>> = [
     ...sources?.files.map(ZWorker.addWorkflows)
@@ -29,8 +38,8 @@ export const workerLayer = Effect.fnUntraced(function*(
     ...(yield* layersAt(at("activities"))).map(ZWorker.addActivityImplementationLayer),
     ...yield* Effect.forEach(at("add"), (module) => oneExport(module, "ZWorker.Add function", isAdd))
   ]
-  const [coded] = yield* Effect.forEach(at("optionsFrom"), (module) => oneExport(module, "worker options", isOptions))
-  // `bundle` and `replay` do not run this module, so a bundle that it shaped would not be the one that they see.
+  const coded = yield* codedOptions(project, entry)
+  // `bundle` and `replay` build without this module, so a bundle that it shaped would not be the one that they see.
   if (coded?.bundlerOptions ?? coded?.interceptors?.workflowModules) {
     const key = keyOf(project, entry, "bundlerOptions")
     const message = `${
