@@ -5,7 +5,6 @@ export {
   activitiesOf,
   codeOf,
   CommonWorkerSteps,
-  type PlainActivity,
   PlanRunner,
   readBundle,
   type RunPlan,

@@ -12,7 +12,7 @@ import { activator } from "./activator.ts"
 const header = "ztemporal-handover"
 
 /** How many of the latest updates are known by their ids across roll-overs. */
-export const rememberedUpdates = 500
+const rememberedUpdates = 500
 
 /** How many characters of their answers are kept. The oldest answers go first. */
 const rememberedAnswers = 256 * 1024
