@@ -1,15 +1,19 @@
 import { Effect, Layer, Logger } from "effect"
 import { describe, expect, it } from "vitest"
-import { ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
+import { ZPayloadCodec, ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
 import { ZTestWorkflowEnvironment } from "ztemporal/testing"
 import { Register, Swelling } from "./fixtures/register.ts"
 
-const inMemory = (body: (logs: Array<string>) => Effect.fn.Return<void, unknown, ZWorkflowClient>) => {
+const inMemory = (
+  body: (logs: Array<string>) => Effect.fn.Return<void, unknown, ZWorkflowClient>,
+  codecs = Layer.empty
+) => {
   const logs: Array<string> = []
   const app = ZWorkerFactory.newWorker(Register.taskQueue).pipe(
     ZWorker.addWorkflows(new URL("./fixtures/register.ts", import.meta.url)),
     ZWorker.toLayer,
     Layer.provideMerge(ZTestWorkflowEnvironment.layerInMemory()),
+    Layer.provide(codecs),
     Layer.provide(Logger.layer([Logger.make(({ message }) => logs.push(String(message)))]))
   )
   return Effect.gen(() => body(logs)).pipe(Effect.provide(app), Effect.runPromise)
@@ -61,6 +65,15 @@ describe("an update that is sent again after a roll-over", () => {
       expect([yield* send("2"), yield* send("1")]).toEqual([2, 502])
     }))
 })
+
+it("a run goes on, and warns, when an operator has discarded what was handed to it", () =>
+  inMemory(function*(logs) {
+    const { end, send, stub } = yield* start
+    yield* send("once")
+    yield* stub.leave()
+    expect([yield* send("once"), yield* end]).toEqual([2, 2])
+    expect(logs).toEqual([expect.stringContaining("goes on without what the run before it handed over")])
+  }, ZPayloadCodec.layerDiscard({ where: ({ data }) => Buffer.from(data ?? []).includes(`{"from":`) })))
 
 it("getUpdateHandle looks back 100 runs", () =>
   inMemory(function*() {

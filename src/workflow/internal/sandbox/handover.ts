@@ -1,12 +1,15 @@
 import { ApplicationFailure, defaultPayloadConverter, type Headers, type Payload } from "@temporalio/common"
+import { proxySinks } from "@temporalio/workflow"
 import * as Base64 from "effect/encoding/Base64"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import { continuingAsNew } from "../../../contract/internal/failures.ts"
+import { Discarded, whyUnreadable } from "../../../contract/internal/unreadable.ts"
 import type { Outcome } from "../outcome.ts"
 import type { Message } from "../run/index.ts"
 import type { CarriedStreams } from "../streams.ts"
 import { activator } from "./activator.ts"
+import type { Sinks } from "./settings.ts"
 
 /** The header in which a run hands the library's own state to the next. Payload codecs see it, as they do any header. */
 const header = "ztemporal-handover"
@@ -61,6 +64,23 @@ const fromAnswer = (answer: Answer): Outcome =>
     ? Result.fail(activator().failureToError(answer.failure))
     : Result.succeed("bytes" in answer ? answer.bytes : answer.json && JSON.parse(answer.json))
 
+/** What the header holds, or nothing if an operator has given up on it. Any other problem fails the task. */
+const read = (payload: Payload): Carried | undefined => {
+  try {
+    return defaultPayloadConverter.fromPayload<Carried>(payload)
+  } catch (error) {
+    const unreadable = whyUnreadable(payload, error)
+    if (!(unreadable instanceof Discarded)) {
+      throw new Error(`This worker cannot read the header "${header}". ${unreadable.problem}`, { cause: error })
+    }
+    proxySinks<Sinks>().ztemporal.warn(
+      "This run goes on without what the run before it handed over: signals, the ids of updates, and streams' values. " +
+        unreadable.problem
+    )
+    return undefined
+  }
+}
+
 /** What outlives a run without passing through the workflow's code: signals to handle, and the latest updates' answers. */
 export class Handover {
   private received: Carried | undefined
@@ -71,9 +91,7 @@ export class Handover {
     const payload = headers?.[header]
     const { attempt, continuedFromExecutionRunId } = activator().info
     // A retry begins again from the same input, and needs the same signals. A cron run only inherits the header.
-    const carried = payload && continuedFromExecutionRunId
-      ? defaultPayloadConverter.fromPayload<Carried>(payload)
-      : undefined
+    const carried = payload && continuedFromExecutionRunId ? read(payload) : undefined
     this.received = carried?.from === continuedFromExecutionRunId || attempt > 1 ? carried : undefined
     if (payload?.data) activator().moduleCache.set(header, payload.data.length)
     for (const [id, answer] of this.received?.updates ?? []) this.keep(id, answer)
