@@ -50,7 +50,7 @@ const project = (type = "module") => {
     const interrupt = (signal = "SIGINT") => (process.kill(-child.pid, signal), once(child, "close"))
     return { printed, interrupt }
   }
-  return { cli, cwd, edit, queue, start }
+  return { cli, cwd, edit, env, queue, start }
 }
 
 const failed = (text) => ({ code: 1, stderr: expect.stringContaining(text) })
@@ -164,6 +164,27 @@ test("replay says when it has checked nothing, and where it looked", async () =>
       `^Nothing was checked.* ${queue} in the namespace default at ${address()} matches Exec`
     )
   })
+})
+
+test("the project file may be named, and run --detach prints the ids of a run on --task-queue", async () => {
+  const { cli, cwd, env, queue } = project()
+  fs.renameSync(join(cwd, "ztemporal.yaml"), join(cwd, "other.yaml"))
+  env.ZTEMPORAL_CONFIG = "absent.yaml"
+  expect(await cli("list")).toMatchObject(failed("absent.yaml"))
+  const flags = ["--config", "other.yaml", "--id", queue, "--task-queue", `${queue}-other`, "--detach"]
+  const { stdout } = await cli("run", "Welcome", `{"who": "Ada"}`, ...flags)
+  expect(JSON.parse(stdout)).toEqual({ workflowId: queue, runId: expect.any(String) })
+  expect(execFileSync("temporal", ["workflow", "describe", "-w", queue, "--address", address()]).toString())
+    .toContain(`${queue}-other`)
+})
+
+test("bundle --out needs no project file, and takes a converter", async () => {
+  const { cli, cwd } = project()
+  fs.rmSync(join(cwd, "ztemporal.yaml"))
+  fs.copyFileSync(join(import.meta.dirname, "../layers/payloads/fixtures/converter.cjs"), join(cwd, "converter.cjs"))
+  const { stdout } = await cli("bundle", "src/workflows.ts", "--out", "out.js", "--payload-converter", "converter.cjs")
+  expect(stdout).toMatch(/^out.js .*: Welcome\n$/)
+  expect(fs.readFileSync(join(cwd, "out.js"), "utf8")).toContain("json/team")
 })
 
 test("run says when no worker polls the queue", async () => {
