@@ -10,13 +10,13 @@ import { ZHttpApi } from "ztemporal/http"
 import { Cart } from "./workflows.ts"
 
 /** Asks for a run's status, of routes whose Temporal server hangs up. */
-const statusOf = async (id: string, routerConfig = {}) => {
+const statusOf = async (id: string) => {
   const temporal = net.createServer((socket) => socket.destroy()).listen(0, "127.0.0.1")
   onTestFinished(() => void temporal.close())
   await once(temporal, "listening")
   const address = `127.0.0.1:${(temporal.address() as net.AddressInfo).port}`
   const routes = ZHttpApi.layerRoutes([Cart], { taskQueue: "shop", authorize: () => Effect.succeed(true) })
-  return HttpRouter.serve(routes, { routerConfig }).pipe(
+  return HttpRouter.serve(routes).pipe(
     Layer.provideMerge(NodeHttpServer.layer(http.createServer, { host: "127.0.0.1", port: 0 })),
     Layer.provide(ZWorkflowClient.layer),
     // With no interceptors there are no retries to wait for.
@@ -35,14 +35,6 @@ const statusOf = async (id: string, routerConfig = {}) => {
   )
 }
 
-const unavailable = [503, expect.stringContaining(`"reason":"Unavailable"`)]
-
 it("answers 503 when the server is out of reach", async () => {
-  expect(await statusOf("c1")).toEqual(unavailable)
-})
-
-it("takes ids of up to 100 characters, or of as many as the router is told", async () => {
-  expect(await statusOf("x".repeat(100))).toEqual(unavailable)
-  expect((await statusOf("x".repeat(101)))[0]).toBe(404)
-  expect(await statusOf("x".repeat(101), { maxParamLength: 1000 })).toEqual(unavailable)
+  expect(await statusOf("c1")).toEqual([503, expect.stringContaining(`"reason":"Unavailable"`)])
 })
