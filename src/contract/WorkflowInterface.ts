@@ -51,7 +51,7 @@ export type WorkflowHandlers<M extends WorkflowMethods, E = never, R = never> =
     readonly [
       // Generic code can index this by any key of `M`.
       K in keyof M
-    ]?: unknown
+    ]?: M[K]["kind"] extends "stream" ? never : unknown
   } &
   {
     readonly [K in keyof M as M[K]["kind"] extends "stream" ? never : K]: M[K]["kind"] extends "update" ?
