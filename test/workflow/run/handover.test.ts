@@ -1,11 +1,11 @@
 import { Effect, Layer, Logger } from "effect"
 import { describe, expect, it } from "vitest"
 import { ZPayloadCodec, ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
-import { ZTestWorkflowEnvironment } from "ztemporal/testing"
+import { type TestServices, ZTestWorkflowEnvironment } from "ztemporal/testing"
 import { Register, Swelling } from "./fixtures/register.ts"
 
 const inMemory = (
-  body: (logs: Array<string>) => Effect.fn.Return<void, unknown, ZWorkflowClient>,
+  body: (logs: Array<string>) => Effect.fn.Return<void, unknown, TestServices>,
   codecs = Layer.empty
 ) => {
   const logs: Array<string> = []
@@ -101,4 +101,17 @@ it("a run that ends interrupts a handler and warns, but drops one that may be ab
     yield* stub.hangQuietly()
     yield* end
     expect(logs).toEqual([expect.stringContaining(`the handler of "hang" is at work`), "hang cleans up"])
+  }))
+
+it("while its last handlers clean up, a run drops a signal with a warning, refuses an update, and is past cancelling", () =>
+  inMemory(function*(logs) {
+    const { send, stub } = yield* start
+    yield* stub.linger()
+    yield* stub.stop()
+    yield* ZTestWorkflowEnvironment.sleep("1 second")
+    yield* stub.leave()
+    expect(yield* Effect.flip(send("late"))).toMatchObject({ cause: { type: "AcceptedUpdateCompletedWorkflow" } })
+    yield* ZWorkflowStub.cancel(stub)
+    expect(yield* ZWorkflowStub.result(stub)).toBe(0)
+    expect(logs).toContain(`The signal "leave" came as the run was ending, and was not handled`)
   }))
