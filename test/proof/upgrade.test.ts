@@ -72,6 +72,15 @@ describe.concurrent("a run that the release left open", () => {
   )
 
   it(
+    "keeps the null that it read for undefined, and reads the next one as undefined",
+    run(function*() {
+      expect(left.unset).toEqual(["before: release", "waiting", "null"])
+      yield* job("unset").note(undefined)
+      expect(yield* finish("unset")).toEqual(["before: release", "waiting", "null", "undefined", "after: today"])
+    })
+  )
+
+  it(
     "resumes its activity from the checkpoint",
     run(function*() {
       expect(yield* ZWorkflowStub.result(job("resumes"))).toEqual([someDate.toISOString()])

@@ -25,13 +25,10 @@ const fromBytes = parserOf((schema) => Schema.decodeUnknownExit(schema))
 const fromOtherSdks = parserOf((schema) => Schema.decodeUnknownExit(forOtherSdks(schema)))
 
 /**
- * Asked only when a payload is about to be read in a way that version 0.1 did not read it. A run answers with the patch
- * `otherSdksPatch`, so that a history in which such a payload was refused replays as it was.
+ * Asked only when a payload is about to be read in a way that version 0.1 did not read it: as `undefined` rather than
+ * null, or as another SDK's bytes or int64. A run says no while it replays a task of that version.
  */
-export type Consent = () => boolean
-
-/** The patch behind a run's `Consent`. */
-export const otherSdksPatch = "ztemporal-payloads-of-other-sdks"
+export type Consent = (form: "unset" | "foreign") => boolean
 
 const always: Consent = () => true
 
@@ -103,13 +100,13 @@ const decodeUnknown = (schema: PayloadSchema, json: unknown, consent: Consent): 
   if (json instanceof Uint8Array && travelsAsBytes(schema)) return parse(fromBytes(schema), json)
   const own = parse(fromJson(schema), plain(json) ?? null)
   if (own._tag === "Success") {
-    const isUnset = json === undefined && own.success !== undefined && takesUndefined(schema) && consent()
+    const isUnset = json === undefined && own.success !== undefined && takesUndefined(schema) && consent("unset")
     return isUnset ? Result.succeed(undefined) : own
   }
   if (admit(json)._tag === "Failure") return own
   const before = foreignForms.count
   const foreign = parse(fromOtherSdks(schema), exactly(json) ?? null)
-  return foreignForms.count > before && (foreign._tag === "Failure" || consent()) ? foreign : own
+  return foreignForms.count > before && (foreign._tag === "Failure" || consent("foreign")) ? foreign : own
 }
 
 /**

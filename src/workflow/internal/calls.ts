@@ -1,7 +1,7 @@
 import { ActivityFailure, ApplicationFailure, ChildWorkflowFailure, type TemporalFailure } from "@temporalio/common"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { type Consent, decodeResult, encodeArgs, orThrow, otherSdksPatch } from "../../contract/internal/codec.ts"
+import { type Consent, decodeResult, encodeArgs, orThrow } from "../../contract/internal/codec.ts"
 import { classify, decodeError, invalidInput, messageChain } from "../../contract/internal/failures.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
 import { OnMisfit } from "../../contract/internal/misfit.ts"
@@ -24,8 +24,9 @@ export const send = <Options, A>(
       : issue(runtime, { name: call.name, args: args.success, options, headers: outgoingHeaders(fiber) })
   })
 
-/** A run's consent to read a payload in a way that version 0.1 did not. */
-export const consentOf = (runtime: Runtime): Consent => () => runtime.patched(otherSdksPatch)
+/** Our own callers send `undefined` in ordinary runs, so reading it must cost no marker. */
+export const consentOf = (runtime: Runtime): Consent => (form) =>
+  form === "unset" ? runtime.isPastFirstVersion() : runtime.patched("ztemporal-payloads-of-other-sdks")
 
 /** An activity's or a child's answer in the contract's types. A result that does not decode is a defect. */
 export const decoded = <R>(

@@ -86,6 +86,8 @@ export interface Runtime {
   condition(predicate: () => boolean, blockedOn?: object): Effect.Effect<void>
   patched(patchId: string): boolean
   deprecatePatch(patchId: string): void
+  /** False while a replay has met only tasks that version 0.1 ran. Unlike a patch, it costs no event. */
+  isPastFirstVersion(): boolean
   upsertMemo(memo: Record<string, unknown>): void
   upsertSearchAttributes(pairs: Array<SearchAttributeUpdatePair>): void
   setCurrentDetails(details: string): void

@@ -28,6 +28,7 @@ const Steps = Schema.Array(Schema.String)
 export const Job = workflowInterface("Job", {
   run: workflowMethod({ input: Schema.String, success: Steps }),
   go: signalMethod(),
+  note: signalMethod({ input: Schema.NullishOr(Schema.String) }),
   /** Answers after `go`. */
   ask: updateMethod({ success: Steps }),
   steps: queryMethod({ success: Steps })

@@ -42,6 +42,10 @@ const main = Effect.gen(function*() {
       plain: start("plain"),
       remembers: ZWorkflowClient.withContext(start("remembers"), Tenant, "acme"),
       saga: start("saga"),
+      unset: start("unset", "plain").pipe(
+        Effect.andThen(Effect.promise(() => ZWorkflowStub.toSdk(job("unset")).signal("note", undefined))),
+        Effect.andThen(job("unset").steps())
+      ),
       parent: Effect.andThen(start("parent"), waiting("parent/child")),
       asked: Effect.andThen(
         start("asked", "plain"),

@@ -48,6 +48,7 @@ export const JobImpl = ZWorkflow.implement(
           Effect.as(steps)
         ),
       go: () => Deferred.succeed(signalled, undefined),
+      note,
       ask: () => Effect.map(Deferred.await(signalled), () => steps.slice(0, 1)),
       steps: () => Effect.succeed(steps)
     })

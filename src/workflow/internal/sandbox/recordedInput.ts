@@ -51,7 +51,8 @@ const mark = (id: string): boolean => {
   return true
 }
 
-const areDropsMarked = (): boolean => marksDrops.every((flag) => activator().knownFlags.has(flag))
+/** Whether a version after 0.1 has run one of the tasks so far. */
+export const areDropsMarked = (): boolean => marksDrops.every((flag) => activator().knownFlags.has(flag))
 
 const stall = (subject: string, problem: string): Error =>
   new Error(

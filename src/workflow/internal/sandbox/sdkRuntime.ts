@@ -20,6 +20,7 @@ import { whenTrue } from "./activator.ts"
 import { inTurn, TaskBudget } from "./budget.ts"
 import { type Parent, startChild, type Stopping } from "./children.ts"
 import { localActivity } from "./localActivities.ts"
+import { areDropsMarked } from "./recordedInput.ts"
 import { sdkSignalWithStart } from "./sdkSignalWithStart.ts"
 import type { Settings } from "./settings.ts"
 
@@ -198,6 +199,10 @@ export class SdkRuntime implements Runtime, Parent {
 
   patched(patchId: string): boolean {
     return Sdk.patched(patchId)
+  }
+
+  isPastFirstVersion(): boolean {
+    return areDropsMarked()
   }
 
   deprecatePatch(patchId: string): void {
