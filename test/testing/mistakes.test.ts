@@ -43,7 +43,7 @@ test.each(Object.keys(environments))("a wrong queue and missing activities are n
 
 test("a Node global in a workflow is explained, in the log and to the test", async () => {
   const log = logged()
-  const remedy = "process is not defined. Temporal's sandbox has no Node globals"
+  const remedy = "process is not defined in a workflow. Pass the value as input, or read it in an activity"
   const app = workerOf("./scenarios/readsProcess.ts").pipe(Layer.provideMerge(Environment.layer))
   const result = ZWorkflowClient.use((client) => ZWorkflowStub.result(client.newWorkflowStub(Scene, "kit")))
   const waiting = Effect.all([start("kit"), log.has(remedy), result])

@@ -1,3 +1,5 @@
+import { replacements } from "../../../workflow/internal/sandbox/plan.ts"
+
 /** What to do about code that no longer fits a run's history. */
 export const changedCodeRemedy =
   "The code issues other commands than it did for this history. Undo the change, or guard it with ZWorkflow.version"
@@ -14,7 +16,7 @@ export const withServerRemedy = (refusal: string): string =>
 /** The text of a workflow task's failure, with the fix if it is a common one. */
 export const withRemedy = (failure: string): string => {
   if (failure.includes("[TMPRL1100]")) return `${failure}. ${changedCodeRemedy}`
-  return /\b(process|fetch|require|Buffer|crypto|__dirname) is not defined$|\bfetch is not a function$/.test(failure)
-    ? `${failure}. Temporal's sandbox has no Node globals; use an activity, or pass the value as input`
-    : failure
+  const [, name] = /\b(process|fetch|require|Buffer|crypto|__dirname) is not (?:defined|a function)$/.exec(failure) ??
+    []
+  return name === undefined ? failure : `${failure}. ${replacements[name] ?? "Temporal's sandbox has no Node globals"}`
 }
