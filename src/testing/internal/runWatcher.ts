@@ -99,10 +99,10 @@ export class RunWatcher {
     for (const { runId, workflowId } of this.runs.values()) {
       const { events } = await this.client.workflow.getHandle(workflowId, runId).fetchHistory()
       lines.push(`${workflowId} (run ${runId})`, ...(events ?? []).map((event) => `  ${idOf(event)} ${typeOf(event)}`))
-      // Neither a run whose task fails nor one with no worker would answer.
+      // A query waits for a task to complete, and needs a worker.
       const lastTask = events?.map(typeOf).findLast((type) => /^WorkflowTask(Failed|Completed)/.test(type))
       const taskQueue = events?.[0]?.workflowExecutionStartedEventAttributes?.taskQueue?.name ?? ""
-      if (closes(events?.at(-1)) || lastTask === "WorkflowTaskFailed") continue
+      if (closes(events?.at(-1)) || lastTask !== "WorkflowTaskCompleted") continue
       if (!await isPolled(this.stubs, taskQueue, "workflows")) continue
       lines.push(...await callStackOf(this.client, { workflowId, runId }))
     }
