@@ -41,7 +41,8 @@ export const remux = (from: string, to: string, more: Array<string>) => ffmpeg([
 export const watch = async (path: string) => {
   const [report, picture, sound] = await Promise.all([
     exec("ffprobe", ["-v", "error", "-of", "json", "-show_streams", "-show_format", path]),
-    ffmpeg(["-xerror", "-i", path, "-vsync", "0", "-f", "rawvideo", "-pix_fmt", "rgb24", "-"]),
+    // Numbering the frames keeps each once. The option for that has another name in old and new versions.
+    ffmpeg(["-xerror", "-i", path, "-vf", "setpts=N/TB", "-r", "1", "-f", "rawvideo", "-pix_fmt", "rgb24", "-"]),
     ffmpeg(["-xerror", "-i", path, "-ac", "1", "-ar", "8000", "-f", "s16le", "-"])
   ])
   const { format, streams } = JSON.parse(report.stdout)

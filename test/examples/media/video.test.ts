@@ -35,9 +35,11 @@ const late = ["-output_ts_offset", "600"]
 
 /** A fifth of a second of one colour, given as the R'G'B' signal in the named colour space. */
 const flat = (signal: string, matrix: string, primaries: string, transfer: string, depth = "") => ({
-  source: `color=${signal}:s=64x48,format=rgb24,scale=out_color_matrix=${
-    matrix.replace("nc", "")
-  },format=yuv420p${depth}`,
+  source: [
+    `color=${signal}:s=64x48,format=rgb24,scale=out_color_matrix=${matrix.replace("nc", "")},format=yuv420p${depth}`,
+    // Newer versions of ffmpeg tag a file as its frames are tagged, and older ones by the options.
+    `setparams=colorspace=${matrix}:color_primaries=${primaries}:color_trc=${transfer}`
+  ].join(),
   seconds: 0.2,
   more: ["-colorspace", matrix, "-color_primaries", primaries, "-color_trc", transfer, "-crf", "1"]
 })
