@@ -100,8 +100,11 @@ test.concurrent("a handler answers at once, with its services and the contract's
 test.concurrent("a service of the plain SDK's is served beside it", () =>
   run(function*() {
     const Plain = nexusInterface("plain", { shout: nexusMethod({ input: Schema.String, success: Schema.String }) })
-    const stub = (yield* ZWorkflowClient).newNexusStub(Plain, { endpoint, id: unique("operation") })
-    expect(yield* stub.shout("hi")).toBe("HI")
+    const client = yield* ZWorkflowClient
+    const shout = client.newNexusStub(Plain, { endpoint, id: unique("operation") }).shout("hi")
+    const { serverVersion } = yield* Effect.promise(() => client.sdk.workflowService.getSystemInfo({}))
+    if (serverVersion.startsWith("1.31.")) expect((yield* Effect.flip(shout)).message).toMatch(/need server 1\.32/)
+    else expect(yield* shout).toBe("HI")
   }))
 
 test.concurrent("a workflow can give the answer, and then the operation has a token", () =>
