@@ -1,6 +1,7 @@
 import { Client, type ConnectionLike, isGrpcServiceError, type WorkflowService } from "@temporalio/client"
 import { decodeOptionalFailureToOptionalError } from "@temporalio/common/internal/internal-non-workflow"
 import proto from "@temporalio/proto"
+import { setMaxListeners } from "node:events"
 import type { ZHistoryEvent } from "../../client/internal/listing.ts"
 import type { ServiceStubs } from "../../client/internal/serviceStubs.ts"
 import { isPolled, withMethods } from "../../layers/internal/connection/index.ts"
@@ -131,6 +132,8 @@ export class RunWatcher {
   private async send<A>(request: (service: WorkflowService) => Promise<A>): Promise<A> {
     if (this.stopped) throw new Error("The test environment has been released")
     const poll = new AbortController()
+    // A survey makes a call for each run, and the SDK adds a listener for each call.
+    setMaxListeners(0, poll.signal)
     this.polls.add(poll)
     try {
       return await this.client.withAbortSignal(poll.signal, () => request(this.client.workflowService))
