@@ -1,3 +1,5 @@
+import * as Fiber from "effect/Fiber"
+
 /**
  * What the code does with a fiber that it forks, as the bundler has read it. `dropped`: it never looks at it. `joined`:
  * it only joins or interrupts it, in the function that forked it. `kept`: anything else, so it may ask for its Exit.
@@ -6,11 +8,17 @@ export type Fate = "dropped" | "joined" | "kept"
 
 const fates = new WeakMap<object, Fate>()
 
-/** Notes a fiber's fate, and gives the fiber. */
-export const forked = <A>(fiber: A, fate: Fate): A => {
-  if (typeof fiber === "object" && fiber !== null) fates.set(fiber, fate)
-  return fiber
+/** Notes the fate of a fiber, or of those in an array, and gives its argument. */
+export const forked = <A>(value: A, fate: Fate): A => {
+  for (const fiber of Array.isArray(value) ? value : [value]) if (Fiber.isFiber(fiber)) fates.set(fiber, fate)
+  return value
 }
 
-/** Undefined if the fork is not the operand of a `yield*`, or the code was not bundled. */
+/** A callback that keeps the fibers that it is given. */
+export const keeping = <F extends (first: unknown, ...rest: Array<unknown>) => unknown>(f: F): F =>
+  function(this: unknown, first, ...rest) {
+    return f.call(this, forked(first, "kept"), ...rest)
+  } as F
+
+/** Undefined if the bundler could not see where the fiber goes, or the code was not bundled. */
 export const fateOf = (fiber: object): Fate | undefined => fates.get(fiber)

@@ -24,7 +24,9 @@ export type Facades = ReadonlyArray<readonly [name: string, source: string]>
 /** The folder that this library runs from: `src` or `dist`. */
 const libraryRoot: string = fileURLToPath(new URL("../../..", import.meta.url))
 
-const own = (path: string): string => JSON.stringify(resolve(libraryRoot, `${path}${extname(import.meta.url)}`))
+const ownFile = (path: string): string => resolve(libraryRoot, `${path}${extname(import.meta.url)}`)
+
+const own = (path: string): string => JSON.stringify(ownFile(path))
 
 /** Whether a name of the root export can be used in the sandbox for certain. */
 export const isForWorkflows = (name: string): boolean => name in Contract || name in Workflow
@@ -73,6 +75,8 @@ const facade = (specifier: string, names: ReadonlySet<string> | undefined): stri
  */
 const constantHash = "const Math = Object.create(globalThis.Math, { random: { value: () => 0.5 } });"
 
+const effectForStreams = { path: ownFile("workflow/internal/run/effectForStreams"), sideEffects: false }
+
 /** Joins the parts of the libraries that the user's code needs. */
 export const buildLibraries = async (esbuild: typeof Esbuild, libraries: Facades): Promise<Libraries> => {
   const plugin: Esbuild.Plugin = {
@@ -86,6 +90,10 @@ export const buildLibraries = async (esbuild: typeof Esbuild, libraries: Facades
           if (Object.hasOwn(virtual, name)) return { path: name, namespace: "library" }
           return isNodeOnly(path) || path === "esbuild" ? { external: true, sideEffects: false } : undefined
         }
+      )
+      build.onResolve(
+        { filter: /^\.\/Effect\.js$/ },
+        ({ importer }) => /[\\/]effect[\\/]dist[\\/](Channel|Stream)\.js$/.test(importer) ? effectForStreams : undefined
       )
       build.onLoad({ filter: /./, namespace: "library" }, ({ path }) => ({
         contents: virtual[path] ?? libraries[Number(path.slice(7))]![1],

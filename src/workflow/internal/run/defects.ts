@@ -6,6 +6,7 @@ import * as References from "effect/References"
 import type * as Tracer from "effect/Tracer"
 import { fateOf } from "../forks.ts"
 import { type AnyFiber, type EndWatcher, Fibers, fibersIn, type LiveFiber } from "./fibers.ts"
+import { consumerOf } from "./stages.ts"
 import { defectKeptAside, isChild, isInterrupted, isJoin, mayCatch, type Wait, whenLookedAt } from "./unwinding.ts"
 
 /** What is done about a defect that nothing catches. */
@@ -124,7 +125,10 @@ export class Defects implements EndWatcher {
     const ends = this.waitersOf(fiber).map(([waiter, state]) =>
       isJoin(waits.get(state) ?? {}, fiber) ? this.destination(waiter, seen) : "caught"
     )
-    return ends.includes("caught") ? "caught" : ends[0] ?? fiber
+    if (ends.length > 0) return ends.includes("caught") ? "caught" : ends[0]!
+    const consumer = consumerOf(fiber)
+    if (consumer === undefined) return fiber
+    return consumer !== "caught" && this.fibers.live.has(consumer) ? this.destination(consumer, seen) : "caught"
   }
 
   /** Who waits for a fiber's Exit. One who has interrupted it waits only for its end. */

@@ -5,22 +5,31 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Result from "effect/Result"
+import * as Scope from "effect/Scope"
 import type { AnyFiber } from "./fibers.ts"
 
 const onSuccess = "~effect/Effect/successCont"
-const onFailure = "~effect/Effect/failureCont"
+/** The member of a frame that handles a failure. */
+export const onFailure = "~effect/Effect/failureCont"
 
-interface Frame {
+/** One of the continuations on a fiber's stack. */
+export interface Frame {
   readonly [onSuccess]?: () => unknown
   readonly [onFailure]?: (cause: Cause.Cause<unknown>) => unknown
   readonly "~effect/Effect/identifier"?: string
+  readonly payload?: unknown
+  readonly iterator?: object
 }
 
-const framesOf = (fiber: AnyFiber): ReadonlyArray<Frame> | undefined =>
+/** What a fiber is under, outermost first. */
+export const framesOf = (fiber: AnyFiber): ReadonlyArray<Frame> | undefined =>
   (fiber as { readonly _stack?: ReadonlyArray<Frame> })._stack
 
 // An Effect is its own frame.
 const handlerOf = (effect: Effect.Effect<unknown, unknown>): string => String((effect as Frame)[onFailure])
+
+/** A function's source with no white space, since the bundle breaks its lines anywhere. */
+export const sourceOf = (f: unknown): string => typeof f === "function" ? String(f).replace(/\s/g, "") : ""
 
 const never = (): Effect.Effect<never> => Effect.never
 
@@ -71,32 +80,51 @@ const passesOn = (frame: Frame): boolean => {
 
 const ours = new WeakSet<object>()
 
-/** `Effect.exit`, for code of this library that always passes a defect on. */
-export const exitOf = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Exit.Exit<A, E>, never, R> => {
-  const frame = Effect.exit(effect)
+/** Notes that an Effect which handles any failure always passes a defect on, and gives it. */
+export const passingOn = <F extends object>(frame: F): F => {
   ours.add(frame)
   return frame
 }
 
-/** Whether a defect that arose in this fiber now might be recovered from before the fiber ends. */
-export const mayCatch = (fiber: AnyFiber): boolean => {
+/** `Effect.exit`, for code of this library that always passes a defect on. */
+export const exitOf = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Exit.Exit<A, E>, never, R> =>
+  passingOn(Effect.exit(effect))
+
+/** Whether a frame is the generator in which a Scope takes the Exit of each finalizer, to fail with them at its end. */
+const closesScope = (frame: Frame | undefined): boolean => {
+  const scope = Scope.makeUnsafe()
+  Scope.forkUnsafe(scope)
+  Scope.forkUnsafe(scope)
+  const closing = Scope.closeUnsafe(scope, Exit.void) as { readonly "~effect/Effect/args"?: () => Frame } | undefined
+  const [sample, given] = [closing?.["~effect/Effect/args"]?.().iterator, frame?.iterator]
+  return sample !== undefined && given !== undefined && Object.getPrototypeOf(sample) === Object.getPrototypeOf(given)
+}
+
+/** Whether one of some frames might recover from a defect. */
+export const mayCatchUnder = (frames: ReadonlyArray<Frame>): boolean => {
   const { filtering, passing } = samples()
-  return framesOf(fiber)?.some((frame) => {
+  return frames.some((frame, index) => {
     const kind = frame["~effect/Effect/identifier"]
     if (frame[onFailure] === undefined || kind === "OnExit" || kind === "AsyncFinalizer" || ours.has(frame)) {
       return false
     }
+    if (kind === "Exit") return !closesScope(frames[index - 1])
     const source = String(frame[onFailure])
     return source === filtering ? !passesOn(frame) : !passing.includes(source)
-  }) ?? true
+  })
+}
+
+/** Whether a defect that arose in this fiber now might be recovered from before the fiber ends. */
+export const mayCatch = (fiber: AnyFiber): boolean => {
+  const frames = framesOf(fiber)
+  return frames === undefined || mayCatchUnder(frames)
 }
 
 /** A concurrent `forEach` whose callback has thrown keeps the defect aside while it interrupts the other items. */
 export const defectKeptAside = (fiber: AnyFiber): Cause.Cause<unknown> | undefined => {
-  const frame = framesOf(fiber)?.findLast(({ payload }: Frame & { readonly payload?: unknown }) =>
-    typeof payload === "function" && payload.length === 0 &&
-    /^\(\) ?=> ?terminal ?\?\? ?defect\d*$/.test(String(payload))
-  ) as { readonly payload: () => Exit.Exit<unknown, unknown> } | undefined
+  const frame = framesOf(fiber)?.findLast(({ payload }) => /^\(\)=>terminal\?\?defect\d*$/.test(sourceOf(payload))) as
+    | { readonly payload: () => Exit.Exit<unknown, unknown> }
+    | undefined
   const exit = frame?.payload()
   return exit?._tag === "Failure" ? exit.cause : undefined
 }

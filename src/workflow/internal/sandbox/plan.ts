@@ -41,8 +41,10 @@ export interface Tools {
   constant<A>(value: A): A
   /** A global that the sandbox lacks, unless a polyfill has added it. */
   global(name: string): unknown
-  /** Gives a fiber that has just been forked, and notes what becomes of it. */
-  forked<A>(fiber: A, fate: Fate): A
+  /** Gives its argument, and notes what becomes of the fibers that it is or lists. */
+  forked<A>(value: A, fate: Fate): A
+  /** Gives a callback that does the same for its first argument, which it keeps. */
+  keeping<F extends (first: unknown) => unknown>(f: F): F
 }
 
 /** The user's code, as the bundler has rewritten it. */

@@ -1,4 +1,4 @@
-import { forked } from "../forks.ts"
+import { forked, keeping } from "../forks.ts"
 import { type Exports, type Factory, replacements, type Step } from "./plan.ts"
 
 /** Stands between the loader and each step, to measure it. */
@@ -52,6 +52,7 @@ export const loadUserCode = (
   let constants: Array<unknown> | undefined
   const { enter, exports, units } = factory(require, {
     forked,
+    keeping,
     global,
     constant: (value) => (constants?.push(value), value)
   })

@@ -5,8 +5,8 @@ import type { Variable } from "./scopes.ts"
 import { keyOf, walk } from "./syntax.ts"
 
 /**
- * Finds each `yield*` of a fork, and what becomes of its fiber. That tells a run whether a defect in the fiber can yet
- * be caught. A name counts only if it is imported from Effect.
+ * Finds each `yield*` that gives fibers, and each callback that waits for those it is given, with what becomes of them.
+ * That tells a run whether a defect in one can yet be caught. A name counts only if it is imported from Effect.
  */
 export const findForks = ({ imports, units, variables }: Program): ReadonlyMap<AnyNode, Fate> => {
   /** Such as "effect/Fiber/join", however it was imported. */
@@ -22,21 +22,42 @@ export const findForks = ({ imports, units, variables }: Program): ReadonlyMap<A
     return pathOf(node.callee).endsWith("/pipe") ? isFork(node.arguments.at(-1)) : isFork(node.callee)
   }
 
+  /** The variables that hold fibers, wherever those were forked, since the code waits for them. */
+  const awaited = new Set<Variable | undefined>()
+  const noteAwaited = (node: AnyNode): boolean => {
+    if (node.type !== "CallExpression") return true
+    const isWait = (part: AnyNode): boolean => /^effect\/Fiber\/(await|join)(All)?$/.test(pathOf(part))
+    // Either `Fiber.await(fiber)`, or as in `Effect.forEach(fibers, Fiber.await)`.
+    if (![node.callee, ...node.arguments].some(isWait)) return true
+    for (const argument of node.arguments) {
+      for (const fiber of argument.type === "ArrayExpression" ? argument.elements : [argument]) {
+        if (fiber?.type === "Identifier" && variables.has(fiber)) awaited.add(variables.get(fiber))
+      }
+    }
+    return true
+  }
+  for (const { nodes } of units) for (const node of nodes) walk(node, noteAwaited)
+  const isAwaited = (id: AnyNode | undefined): boolean => id?.type === "Identifier" && awaited.has(variables.get(id))
+
   const fates = new Map<AnyNode, Fate>()
   const named = new Map<Variable, readonly [fork: AnyNode, home: AnyNode | undefined]>()
   /** The identifiers that declare a fiber or join it, each with the function that it is in. */
   const harmless = new Map<AnyNode, AnyNode | undefined>()
   const read = (root: AnyNode, home: AnyNode | undefined): void =>
     walk(root, (node, parent) => {
-      if (node !== root && "params" in node) return read(node, node), false
+      if (node !== root && "params" in node) {
+        const isArgument = parent?.type === "CallExpression" && parent.callee !== node
+        if (isArgument && isAwaited(node.params[0])) fates.set(node, "kept")
+        return read(node, node), false
+      }
       if (node.type !== "YieldExpression" || node.argument?.type !== "CallExpression") return true
       const { arguments: [first], callee } = node.argument
+      const id = parent?.type === "VariableDeclarator" && parent.id.type === "Identifier" ? parent.id : undefined
       if (first && /^effect\/Fiber\/(join|interrupt)(All)?$/.test(pathOf(callee))) {
         for (const fiber of first.type === "ArrayExpression" ? first.elements : [first]) {
           if (fiber) harmless.set(fiber, home)
         }
-      } else if (isFork(node.argument)) {
-        const id = parent?.type === "VariableDeclarator" && parent.id.type === "Identifier" ? parent.id : undefined
+      } else if (isFork(node.argument) || isAwaited(id)) {
         fates.set(node, id !== undefined || parent?.type === "ExpressionStatement" ? "dropped" : "kept")
         if (id !== undefined) named.set(variables.get(id)!, [node, home])
         if (id !== undefined) harmless.set(id, undefined)

@@ -71,9 +71,10 @@ export const rewrite = (program: Program, { frozen, perRun }: Decision, missing:
       walk(node.arguments[0]!, visit, node)
       replace(node.arguments[0]!.end, node.end, "")
     } else if (forks.has(node) && parent !== node) {
-      insert(node.start, `${tools}.forked(`)
+      const isCallback = "params" in node
+      insert(node.start, `${tools}.${isCallback ? "keeping" : "forked"}(`)
       walk(node, visit, node)
-      insert(node.end, `, "${forks.get(node)}")`)
+      insert(node.end, isCallback ? ")" : `, "${forks.get(node)}")`)
     } else if (frozen.has(node) && parent !== node && !isMethod(parent)) {
       insert(node.start, `${tools}.constant(`)
       walk(node, visit, node)
