@@ -53,7 +53,7 @@ const wasDropped = (error: unknown): boolean =>
 /** How often that is put down to chance. A defect fails every task. */
 const maxDrops = 5
 
-/** Sends an update again for as long as a run refuses it in order to continue as new. An abort fails the next try. */
+/** Sends an update again for as long as a run is continuing as new, or has no room for it. An abort fails the next try. */
 const acrossRuns = async <O>(
   send: () => Promise<O>,
   outcomeOf: (output: O) => WorkflowStartUpdateOutput["outcome"]
@@ -61,7 +61,8 @@ const acrossRuns = async <O>(
   for (let wait = 50, drops = 0;; wait = Math.min(wait * 2, 1000)) {
     try {
       const output = await send()
-      if (outcomeOf(output)?.failure?.applicationFailureInfo?.type !== continuingAsNew) return output
+      const type = outcomeOf(output)?.failure?.applicationFailureInfo?.type
+      if (type !== continuingAsNew && type !== "UnprocessedUpdate") return output
     } catch (error) {
       if (!wasDropped(error) || ++drops > maxDrops) throw error
     }

@@ -1,4 +1,4 @@
-import { CancelledFailure } from "@temporalio/common"
+import { ApplicationFailure, CancelledFailure, TemporalFailure } from "@temporalio/common"
 import * as Cause from "effect/Cause"
 import type * as Exit from "effect/Exit"
 import * as Predicate from "effect/Predicate"
@@ -28,6 +28,20 @@ export const thrownFor = (method: Method, cause: Cause.Cause<unknown>): Error =>
   return encodeError(method, reason.error) ??
     (isLibraryError(reason.error) ? reason.error[ToFailure]() : asError(reason))
 }
+
+/** What can be large in a failure: the messages and details of its chain. */
+export const valuesOfFailure = (error: unknown): Array<unknown> =>
+  error instanceof Error
+    ? [error.message, ...error instanceof ApplicationFailure && error.details || [], ...valuesOfFailure(error.cause)]
+    : []
+
+/** What sending an outcome takes room for. A defect is not sent with the task's commands. */
+export const sentFor = (outcome: Outcome): Array<unknown> =>
+  outcome._tag === "Success"
+    ? [outcome.success]
+    : outcome.failure instanceof TemporalFailure
+    ? valuesOfFailure(outcome.failure)
+    : []
 
 /** A handler's end, for the wire. */
 export const outcomeOf = (method: Method, exit: Exit.Exit<unknown, unknown>): Outcome =>

@@ -1,4 +1,4 @@
-import { Effect } from "effect"
+import { Effect, Fiber } from "effect"
 import { describe, expect, it } from "vitest"
 import { ZWorker, ZWorkflowStub } from "ztemporal"
 import { ZWorkflowReplayer } from "ztemporal/testing"
@@ -17,8 +17,8 @@ const app = stage(
 const patient = { workflowTaskTimeout: "2 minutes" } as const
 const ids: Array<string> = []
 
-const play: typeof app.start = (name, arg) =>
-  Effect.tap(app.start(name, arg, patient), ({ id }) => Effect.succeed(ids.push(id)))
+const play: typeof app.start = (name, arg, options) =>
+  Effect.tap(app.start(name, arg, { ...patient, ...options }), ({ id }) => Effect.succeed(ids.push(id)))
 const start = Effect.fnUntraced(function*(program: typeof Program.Type) {
   const [entity, id] = app.stub(Entity, patient)
   ids.push(id)
@@ -177,7 +177,37 @@ describe.concurrent("a cancellation", () => {
       expect(yield* Effect.flip(result)).toMatchObject({ reason: "Cancelled" })
       expect(app.journal(id)).toEqual(["do outer", "do inner", "gate", "undo inner", "undo outer"])
     }))
+
+  it.each([
+    ["failInSaga", { retry: { initialInterval: 1 } }, "CANCELLED"],
+    ["failInFinalizer", { retry: { initialInterval: 1 } }, "CANCELLED"],
+    ["failInSaga", { cronSchedule: "@every 1s" }, "CANCELLED"],
+    ["returnThenFinalize", { cronSchedule: "@every 1s" }, "CANCELLED"],
+    ["failInSaga", { retry: { maximumAttempts: 1 } }, "FAILED"],
+    ["failInSaga", {}, "FAILED"],
+    ["returnThenFinalize", { retry: {} }, "COMPLETED"]
+  ])(
+    "that comes as %s ends, with %j, leaves it %s and with no successor",
+    (name, options, status) =>
+      app.run(function*() {
+        const { id, runId, stub } = yield* play(name, undefined, options)
+        yield* app.written(id, "gate")
+        yield* ZWorkflowStub.cancel(stub)
+        yield* app.open(id)
+        const isOver = (run) => run.runId !== runId || run.status.name !== "RUNNING"
+        expect(yield* eventually(ZWorkflowStub.describe(stub), isOver)).toMatchObject({
+          runId,
+          status: { name: status }
+        })
+      })
+  )
 })
+
+it("a call that fails in a finalizer adds its error to the one before", () =>
+  app.run(function*() {
+    const { id, result } = yield* play("twoFailures")
+    expect(yield* Effect.raceFirst(result, app.taskFailure(id))).toEqual(["ActivityError", "ActivityError"])
+  }))
 
 describe.concurrent("a child", () => {
   it.each([
@@ -276,6 +306,47 @@ describe("what does not fit in one task", () => {
       const updates = yield* Effect.forEach([1, 2, 3], () => ZWorkflowStub.startUpdate(entity.inflate(1_500_000)))
       yield* end
       for (const { result } of updates) expect(yield* result).toHaveLength(1_500_000)
+    }))
+
+  it("may be their errors, and one that could never be sent fails its update alone", () =>
+    app.run(function*() {
+      const { end, entity } = yield* start({ loop: "take" })
+      const sizes = [1_500_000, 1_500_000, 1_500_000, 2_500_000]
+      const updates = yield* Effect.forEach(sizes, (size) => ZWorkflowStub.startUpdate(entity.shout(size)))
+      yield* end
+      const errors = yield* Effect.forEach(updates, ({ result }) => Effect.flip(result))
+      expect(errors.map((error) => error.reason ?? error._tag)).toEqual(["Shout", "Shout", "Shout", "PayloadTooLarge"])
+    }))
+
+  it.each(["now", "invalid"])(
+    "may be their inputs, which the worker sends back with its verdict: %s",
+    (kind) =>
+      app.run(function*() {
+        const [entity, id] = app.stub(Entity, patient)
+        ids.push(id)
+        yield* ZWorkflowStub.signalWithStart(entity.run({ loop: "take" }, fresh), entity.hold("task"))
+        const untyped = app.client().newUntypedWorkflowStub(id)
+        const put = Effect.fnUntraced(function*(updateId: string) {
+          const call = untyped.update("put", { id: updateId, kind, ballast: "x".repeat(1_500_000) })
+          const fiber = yield* Effect.forkScoped(ZWorkflowStub.update(call, { updateId }))
+          const request = { namespace: "default", updateRef: { workflowExecution: { workflowId: id }, updateId } }
+          const look = Effect.tryPromise(() => app.client().sdk.workflowService.pollWorkflowExecutionUpdate(request))
+          yield* eventually(Effect.isSuccess(look), (hasArrived) => hasArrived)
+          return fiber
+        })
+        const sent = yield* whileHeld(id, "task", Effect.forEach(names(3), put))
+        const ends = yield* Effect.forEach(
+          sent,
+          (fiber) => Effect.match(Fiber.join(fiber), { onSuccess: () => "applied", onFailure: ({ reason }) => reason })
+        )
+        expect(ends).toEqual(Array(3).fill(kind === "now" ? "applied" : "InvalidInput"))
+        expect((yield* entity.state()).applied.toSorted()).toEqual(kind === "now" ? names(3) : [])
+      })
+  )
+
+  it("may be the run's error", () =>
+    app.run(function*() {
+      expect(yield* Effect.flip((yield* play("errorAfterLocals")).result)).toMatchObject({ reason: "Failed" })
     }))
 
   it("may be the run's result", () =>

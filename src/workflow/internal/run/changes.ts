@@ -5,7 +5,7 @@
 export const Change = {
   /** A defect that `workflowFailureErrorTypes` names closes the run's Scope and undoes its sagas, as an error does. */
   failureTypes: "ztemporal-failure-types",
-  /** A cancellation that shares a task with a roll-over wins. */
+  /** A cancellation that meets a roll-over, a retry or the next run of a cron schedule wins. */
   cancelWins: "ztemporal-cancel-wins",
   /** A saga is undone unless its own roll-over took place. */
   undoSaga: "ztemporal-undo-saga",

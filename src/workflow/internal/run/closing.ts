@@ -1,15 +1,18 @@
+import { ApplicationFailure, CancelledFailure } from "@temporalio/common"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Scope from "effect/Scope"
+import { messageChain } from "../../../contract/internal/failures.ts"
 import { payloadSize } from "../../../contract/internal/payloadSize.ts"
 import type { WorkflowServices } from "../../../contract/WorkflowInterface.ts"
-import { type Outcome, outcomeOf } from "../outcome.ts"
+import { type Outcome, outcomeOf, sentFor } from "../outcome.ts"
 import type { NextRun } from "../runtime.ts"
 import { Change } from "./changes.ts"
 import { maxCarried } from "./drain.ts"
 import { type AnyFiber, forCall } from "./fibers.ts"
+import type { Host } from "./host.ts"
 import { isStopped, type Roll } from "./life.ts"
 import type { Messages, Run } from "./messages.ts"
 import type { Sagas } from "./sagas.ts"
@@ -34,6 +37,18 @@ export type Ending =
 
 type Step<A> = Effect.Effect<A, unknown, WorkflowServices>
 
+/** Whether the server would follow an outcome with another run, by a cron schedule or a retry policy. */
+const hasSuccessor = (host: Host, outcome: Outcome): boolean => {
+  const { attempt, cronSchedule, retryPolicy } = host.runtime.info()
+  if (outcome._tag === "Success") return !!cronSchedule
+  const { failure } = outcome
+  if (failure instanceof CancelledFailure || !host.failsRun(failure)) return false
+  if (cronSchedule) return true
+  const isFinal = failure instanceof ApplicationFailure &&
+    (failure.nonRetryable || retryPolicy?.nonRetryableErrorTypes?.includes(failure.type ?? ""))
+  return retryPolicy !== undefined && !isFinal && attempt < (retryPolicy.maximumAttempts || Infinity)
+}
+
 /** Takes a run from the end of its workflow method to its own. */
 export const close: (run: ClosingRun, exit: Exit.Exit<unknown, unknown>) => Step<Ending> = Effect.fnUntraced(
   function*(run, exit) {
@@ -55,7 +70,14 @@ export const close: (run: ClosingRun, exit: Exit.Exit<unknown, unknown>) => Step
       outcomeOf(entry, failed ?? exit)
     yield* unwindRest(run, () => run.on({ _tag: "Close" }))
     if (messages.unsent > 0) yield* host.runtime.condition(() => messages.unsent === 0, forCall)
-    yield* (outcome._tag === "Success" && host.reserve([outcome.success])) || Effect.void
+    yield* host.reserve(sentFor(outcome)) ?? Effect.void
+    // The server forgets a cancellation when it starts the next run.
+    if (host.isCancelRequested && hasSuccessor(host, outcome) && host.runtime.patched(Change.cancelWins)) {
+      if (outcome._tag === "Failure") {
+        run.warn(`The run ends as Cancelled, though it failed: ${messageChain(outcome.failure)}`)
+      }
+      return { _tag: "End", outcome: outcomeOf(entry, Exit.interrupt()) } as const
+    }
     return { _tag: "End", outcome } as const
   }
 )

@@ -12,7 +12,7 @@ import type { Method } from "../../../contract/Method.ts"
 import type { WorkflowServices } from "../../../contract/WorkflowInterface.ts"
 import { consentOf } from "../calls.ts"
 import type { Definition, Handler, Handlers } from "../definition.ts"
-import { type Outcome, outcomeOf, thrownFor } from "../outcome.ts"
+import { type Outcome, outcomeOf, sentFor, thrownFor } from "../outcome.ts"
 import { runReadOnly } from "../readOnly.ts"
 import { Change } from "./changes.ts"
 import { countsAsError } from "./failureTypes.ts"
@@ -252,7 +252,7 @@ export class Messages {
   private answer({ done, ifInterrupted, method }: Handling, exit: Exit.Exit<unknown, unknown>): void {
     const outcome = Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause) && ifInterrupted ||
       outcomeOf(method, exit)
-    const room = outcome._tag === "Success" ? this.run.host.reserve([outcome.success]) : undefined
+    const room = this.run.host.reserve(sentFor(outcome))
     if (room === undefined) return done(outcome)
     this.unsent++
     Effect.runForkWith(this.run.context)(room).addObserver(() => {

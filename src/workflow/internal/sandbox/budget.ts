@@ -1,3 +1,5 @@
+import { ApplicationFailure } from "@temporalio/common"
+import type { WorkflowInternalsInterceptor } from "@temporalio/workflow"
 import * as Effect from "effect/Effect"
 import type { Room } from "../../../contract/internal/keptBack.ts"
 import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
@@ -15,6 +17,8 @@ const forAll = 3.75 * megabyte
 /** A task that has sent no more than this has room for anything that can be sent at all. */
 const trifle = megabyte / 4
 
+const fits = (used: number, size: number): boolean => used <= trifle || used + size <= forAll
+
 /** Sends something once a budget's method has found room for it. */
 export const inTurn = <A, E>(
   room: () => Effect.Effect<void> | undefined,
@@ -24,6 +28,21 @@ export const inTurn = <A, E>(
     const wait = room()
     return wait === undefined ? send : Effect.andThen(wait, send)
   })
+
+const noRoomType = "NoRoomInTask"
+
+/** What a validator throws for an update whose request does not fit in the task. */
+export const noRoom = (): Error => ApplicationFailure.retryable("The task has no room for the update", noRoomType)
+
+/** A refusal has all of the request too, so such an update gets no answer, and the server refuses it as unprocessed. */
+export const passingOverUpdates: WorkflowInternalsInterceptor = {
+  concludeActivation: ({ commands }, next) =>
+    next({
+      commands: commands.filter(({ updateResponse }) =>
+        updateResponse?.rejected?.applicationFailureInfo?.type !== noRoomType
+      )
+    })
+}
 
 interface Place {
   resume?: (turn: Effect.Effect<void>) => void
@@ -42,6 +61,7 @@ export class TaskBudget {
   private calls = 0
   private task = 0
   private all = 0
+  private refused = 0
   /** How many local activities are running whose results are of unknown size. */
   private locals = 0
 
@@ -58,11 +78,22 @@ export class TaskBudget {
     const task = this.runtime.info().historyLength
     if (task !== this.task && !isOnlyLocal) this.all = 0
     this.task = task
+    this.refused = 0
   }
 
   /** Counts bytes that cannot be put off. */
   spend(size: number): void {
     this.all += size
+  }
+
+  /** Whether this task has room to accept or refuse an update, either of which sends its request back. */
+  mayAnswer(size: number): boolean {
+    return fits(this.all + this.refused, size)
+  }
+
+  /** Counts a refused update. A replay has none, so only `mayAnswer` goes by these. */
+  refuse(size: number): void {
+    this.refused += size
   }
 
   /** Counts a result. If it does not fit, gives the wait for a task where it does. */
@@ -103,7 +134,7 @@ export class TaskBudget {
   }
 
   private take(room: number, size: number): boolean {
-    if (this.all > trifle && this.all + room > forAll && this.runtime.patched(Change.wholeBudget)) return false
+    if (!fits(this.all, room) && this.runtime.patched(Change.wholeBudget)) return false
     this.all += size
     return true
   }

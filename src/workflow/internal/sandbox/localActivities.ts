@@ -1,20 +1,14 @@
-import { ApplicationFailure, defaultPayloadConverter, type TemporalFailure } from "@temporalio/common"
+import { defaultPayloadConverter, type TemporalFailure } from "@temporalio/common"
 import type { LocalActivityOptions } from "@temporalio/workflow"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { isKeptBack, type Room, roomHeader } from "../../../contract/internal/keptBack.ts"
 import { payloadSize } from "../../../contract/internal/payloadSize.ts"
+import { valuesOfFailure } from "../outcome.ts"
 import type { Outgoing } from "../runtime.ts"
 import { inTurn, type TaskBudget } from "./budget.ts"
 
 type Request = Outgoing<LocalActivityOptions>
-
-/** The bytes of a failure's messages and details, which is what can be large in one. */
-const failureSize = (error: unknown): number =>
-  error instanceof Error
-    ? payloadSize([error.message, ...error instanceof ApplicationFailure && error.details || []]) +
-      failureSize(error.cause)
-    : 0
 
 const telling = (request: Request, room: Room | undefined): Request =>
   room === undefined
@@ -31,7 +25,7 @@ export const localActivity = (
   const recorded = request.options.includeArgumentsInMarker ? payloadSize(request.args) : 0
   const counted = Effect.suspend(() =>
     Effect.onExit(call(telling(request, budget.beginLocal())), (exit) => {
-      budget.endLocal(exit._tag === "Success" ? payloadSize([exit.value]) : failureSize(Cause.squash(exit.cause)))
+      budget.endLocal(payloadSize(exit._tag === "Success" ? [exit.value] : valuesOfFailure(Cause.squash(exit.cause))))
       return Effect.void
     })
   )

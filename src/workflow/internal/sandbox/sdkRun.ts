@@ -11,12 +11,13 @@ import { payloadSize } from "../../../contract/internal/payloadSize.ts"
 import type { Method } from "../../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../../contract/Requirements.ts"
 import type { Definition } from "../definition.ts"
-import type { Outcome } from "../outcome.ts"
+import { type Outcome, sentFor } from "../outcome.ts"
 import { type Done, Fibers, type Host, Instance, type Message } from "../run/index.ts"
 import { type NextRun, Runtime } from "../runtime.ts"
 import { type Streams, streamsOf } from "../streams.ts"
 import { activator, failsRun, intercept, isIntercepted, whenTrue } from "./activator.ts"
 import { asyncContext, FibersInContext } from "./asyncContext.ts"
+import { noRoom, passingOverUpdates } from "./budget.ts"
 import { wrapConverter } from "./converter.ts"
 import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
@@ -51,7 +52,7 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
   outbound: [outbound, {
     continueAsNew: (input, next) => next({ ...input, headers: { ...input.headers, ...currentRun().nextHeaders } })
   }],
-  internals: [recordingDrops, {
+  internals: [recordingDrops, passingOverUpdates, {
     // The SDK buffers the messages that come with the start, and hands them over by handler, not in their order. So
     // the start goes first, which runs the set-up, and the workflow method waits until the rest has been delivered.
     activate: (input, next) => {
@@ -227,6 +228,8 @@ class SdkRun implements Host {
   /** Handles an update, unless an earlier run has. */
   private update(instance: Instance, method: Method, message: Message, done: Done): void {
     const updateId = message.updateId!
+    // The acceptance of an update has all of its request.
+    this.runtime.budget.spend(payloadSize(message.args))
     if (this.handover.knows(updateId)) return done(this.handover.recall(updateId))
     instance.messages.update(...this.traced("HandleUpdate", message, (outcome) => {
       const answer = this.limited(method, outcome)
@@ -277,9 +280,13 @@ class SdkRun implements Host {
     const handler = (...args: Array<unknown>): unknown =>
       toHandlerResult(this.fibers, (done) => this.update(instance, method, message(args), done))
     const validator = (...args: Array<unknown>): void => {
+      const [{ budget }, size] = [this.runtime, payloadSize(args)]
+      if (!budget.mayAnswer(size)) throw noRoom()
       const update = message(args)
       const refusal = this.handover.knows(update.updateId) ? undefined : instance.messages.validate(update)
-      if (refusal !== undefined) throw refusal
+      if (refusal === undefined) return
+      budget.refuse(size)
+      throw refusal
     }
     if (catchAll) Sdk.setDefaultUpdateHandler(handler)
     else Sdk.setHandler(Sdk.defineUpdate(method.name), handler, { ...options, validator })
@@ -303,12 +310,11 @@ class SdkRun implements Host {
     return outcome
   }
 
-  /** An update's result that is too large fails that update, where the SDK would fail the task again and again. */
+  /** An update's answer that is too large fails that update, where the SDK would fail the task again and again. */
   private limited(method: Method, outcome: Outcome): Outcome {
-    if (outcome._tag === "Failure") return outcome
-    const size = payloadSize([outcome.success])
-    const limit = this.payloadSizeLimit
-    return size > limit ? Result.fail(tooLarge(`The result of update "${method.name}"`, size, limit)) : outcome
+    const [size, limit] = [payloadSize(sentFor(outcome)), this.payloadSizeLimit]
+    const what = `The ${outcome._tag === "Success" ? "result" : "error"} of update "${method.name}"`
+    return size > limit ? Result.fail(tooLarge(what, size, limit)) : outcome
   }
 }
 

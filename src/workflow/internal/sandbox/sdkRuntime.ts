@@ -2,6 +2,7 @@ import { type Headers, TemporalFailure } from "@temporalio/common"
 import * as Sdk from "@temporalio/workflow"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import * as Equal from "effect/Equal"
 import { tooLarge } from "../../../contract/internal/failures.ts"
 import { spanIn } from "../../../contract/internal/headers.ts"
 import { defaultPayloadLimit, payloadSize } from "../../../contract/internal/payloadSize.ts"
@@ -252,7 +253,9 @@ export class SdkRuntime implements Runtime, Parent {
       const settle = (result: Effect.Effect<A, TemporalFailure>): void => this.scheduler.enter(() => resume(result))
       void promise.then(
         (value) => settle(Effect.succeed(value)),
-        (error) => settle(error instanceof TemporalFailure ? Effect.fail(error) : Effect.die(error))
+        // Effect hashes errors as it joins two Causes, and the protobuf message in a failure has getters that throw.
+        (error) =>
+          settle(error instanceof TemporalFailure ? Effect.fail(Equal.byReferenceUnsafe(error)) : Effect.die(error))
       )
       return Effect.callback<void>((stopped) => {
         const end = (): void => this.scheduler.enter(() => stopped(Effect.void))
