@@ -69,14 +69,13 @@ export const watch = async (path: string) => {
     tags: ["color_space", "color_transfer", "color_primaries", "color_range", "field_order"]
       .map((tag) => streams[0][tag]).join(" "),
     rgbAt: (second: number) => pixel(second, width >> 1, height >> 1),
-    /** How much the lines of the picture differ from their neighbours, from 0 to 255. */
-    combAt: (second: number) =>
-      Math.max(
-        ...Array.from(
-          { length: width },
-          (_, x) => Math.abs(pixel(second, x, height >> 1)[1] - pixel(second, x, (height >> 1) + 1)[1])
-        )
-      ),
+    /** How much the rows or the columns of the picture differ from their neighbours, from 0 to 255. */
+    combAt: (second: number, lines: "rows" | "columns" = "rows") => {
+      const green = (along: number, line: number) =>
+        (lines === "rows" ? pixel(second, along, (height >> 1) + line) : pixel(second, (width >> 1) + line, along))[1]
+      const length = lines === "rows" ? width : height
+      return Math.max(...Array.from({ length }, (_, along) => Math.abs(green(along, 0) - green(along, 1))))
+    },
     colorAt: (second: number) => {
       const rgb = pixel(second, width >> 1, height >> 1)
       return ["red", "lime", "blue"][rgb.indexOf(Math.max(...rgb))]

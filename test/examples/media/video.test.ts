@@ -44,6 +44,22 @@ const flat = (signal: string, matrix: string, primaries: string, transfer: strin
   more: ["-colorspace", matrix, "-color_primaries", primaries, "-color_trc", transfer, "-crf", "1"]
 })
 
+/** Moving bars, whose fields were taken at different moments. */
+const combed = (...more: Array<string>) => ({
+  source: "color=s=64x48:r=50,geq=lum='255*lt(mod(X+6*N,32),16)':cb=128:cr=128,tinterlace=interleave_top,setfield=tff",
+  seconds: 1,
+  more: ["-flags", "+ilme+ildct", ...more]
+})
+
+/** Marks a clip as lying on its side. */
+const rotate = async (from: string, to: string) => {
+  await remux(clip(from).path, clip(to).path, ["-t", "1", "-metadata:s:v", "rotate=90"])
+  const { stdout } = await exec("ffprobe", ["-v", "error", "-show_streams", clip(to).path])
+  if (/rotation=-?90/.test(stdout)) return
+  // From version 6 on, ffmpeg takes the rotation as an option of the input.
+  await exec("ffmpeg", ["-y", "-display_rotation", "90", "-i", clip(from).path, "-c", "copy", "-t", "1", clip(to).path])
+}
+
 beforeAll(async () => {
   const make = (name: string, options) => makeClip(clip(name).path, options)
   await Promise.all([
@@ -76,23 +92,11 @@ beforeAll(async () => {
     make("hlg.mp4", flat("0x956334", "bt2020nc", "bt2020", "arib-std-b67", "10le")),
     make("pq.mp4", flat("0x7B6242", "bt2020nc", "bt2020", "smpte2084", "10le")),
     make("2020.mp4", flat("0xAB6F3A", "bt2020nc", "bt2020", "bt709")),
-    make("interlaced.mp4", {
-      source:
-        "color=s=64x48:r=50,geq=lum='255*lt(mod(X+6*N,32),16)':cb=128:cr=128,tinterlace=interleave_top,setfield=tff",
-      seconds: 1,
-      more: ["-flags", "+ilme+ildct", "-crf", "1"]
-    }),
+    make("interlaced.mp4", combed("-crf", "1")),
+    make("interlaced.avi", combed("-c:v", "mpeg4", "-q:v", "2")),
     make("long.mp4", { fps: 1, seconds: 3000, size: "16x16" })
   ])
-  await remux(clip("25.mp4").path, clip("rotated.mp4").path, ["-t", "1", "-metadata:s:v", "rotate=90"]).then(
-    async () => {
-      const { stdout } = await exec("ffprobe", ["-v", "error", "-show_streams", clip("rotated.mp4").path])
-      if (/rotation=-?90/.test(stdout)) return
-      // From version 6 on, ffmpeg takes the rotation as an option of the input.
-      const input = ["-display_rotation", "90", "-i", clip("25.mp4").path]
-      await exec("ffmpeg", ["-y", ...input, "-c", "copy", "-t", "1", clip("rotated.mp4").path])
-    }
-  )
+  await Promise.all([rotate("25.mp4", "rotated.mp4"), rotate("interlaced.mp4", "interlaced-rotated.mp4")])
   for (const { path } of ["cut.mp4", "cut.mkv", "late-cut.mkv"].map(clip)) truncateSync(path, statSync(path).size >> 1)
   appendFileSync(clip("twice.ts").path, readFileSync(clip("twice.ts").path))
   writeFileSync(clip("early.srt").path, "1\n00:00:00,000 --> 00:00:01,000\nHello\n")
@@ -152,6 +156,15 @@ describe.each([["on PATH", Ffmpeg.layer], ["from npm", Ffmpeg.layerPackaged]])("
     }
     expect(video.pictureSeconds).toBeCloseTo(2, 2)
     expect(video.combAt(1.5)).toBeLessThan(40)
+  })
+
+  it("deinterlaces a clip whose frames alone say so, and one that lies on its side", async () => {
+    const [unmarked, rotated] = await Promise.all(
+      ["interlaced.avi", "interlaced-rotated.mp4"].map((name) => run(joinClips(name), layer))
+    )
+    expect.soft(unmarked.combAt(0.5)).toBeLessThan(40)
+    expect(rotated.size).toBe("48x64")
+    expect(rotated.combAt(0.5, "columns")).toBeLessThan(40)
   })
 
   it("refuses a clip that breaks off, though ffmpeg exits with 0", async () => {

@@ -3,7 +3,6 @@ import type { Format } from "../model.ts"
 
 /** How a picture is coded, in ffprobe's words. What a file does not say is unset. */
 export interface Coding {
-  readonly codec_name?: string
   readonly width?: number
   readonly height?: number
   readonly pix_fmt?: string
@@ -11,14 +10,22 @@ export interface Coding {
   readonly color_space?: string
   readonly color_primaries?: string
   readonly color_transfer?: string
+  readonly side_data_list?: ReadonlyArray<{ readonly rotation?: number }>
 }
 
-const deinterlace = ({ codec_name = "", field_order = "unknown" }: Coding): Array<string> => {
-  if (/^[tb]{2}$/.test(field_order)) return ["bwdif=mode=send_frame:deint=all"]
-  // These codecs say it frame by frame, where the container does not.
-  return field_order === "unknown" && /^(dvvideo|mpeg2video|h264|vc1|dnxhd)$/.test(codec_name)
-    ? ["bwdif=mode=send_frame:deint=interlaced"]
-    : []
+/** How many degrees a player turns a picture against the clock: 0, 90, 180 or 270. */
+export const rotationOf = ({ side_data_list = [] }: Coding): number =>
+  ((side_data_list.find(({ rotation }) => rotation !== undefined)?.rotation ?? 0) + 360) % 360
+
+const deinterlace = (coding: Coding): Array<string> => {
+  const { field_order = "", height = 0, pix_fmt = "", width = 0 } = coding
+  const isMarked = /^[tb]{2}$/.test(field_order)
+  if (Math.min(width, height) < 16 || !(isMarked || pix_fmt.startsWith("yuv"))) return []
+  // Many codecs say it frame by frame, where the header is silent or says "progressive". Other frames pass untouched.
+  const filter = `bwdif=mode=send_frame:deint=${isMarked ? "all" : "interlaced"}`
+  // ffmpeg has turned the picture upright by now, which makes its fields columns.
+  const turns = { 90: ["clock", "cclock"], 270: ["cclock", "clock"] }[rotationOf(coding)]
+  return turns ? [`transpose=${turns[0]}`, filter, `transpose=${turns[1]}`] : [filter]
 }
 
 const matrices: Readonly<Record<string, string>> = {

@@ -1,7 +1,7 @@
 import { Effect, Schema } from "effect"
 import { FfmpegError, type Format, UnusableClipError } from "../model.ts"
 import { Ffmpeg, input } from "./Ffmpeg.ts"
-import type { Coding } from "./picture.ts"
+import { type Coding, rotationOf } from "./picture.ts"
 import { type Span, spansOf } from "./timeline.ts"
 
 /** A file on this host, and the name that people know it by. */
@@ -90,8 +90,7 @@ const shownFormat = (stream: typeof StreamReport.Type): Format => {
   const average = positive(stream.avg_frame_rate) ?? Infinity
   // The nominal rate is the exact one, except where it counts fields or clock ticks.
   const fps = nominal < average * 1.5 ? nominal : Number.isFinite(average) ? average : 30
-  const onItsSide = stream.side_data_list?.some(({ rotation = 0 }) => Math.abs(rotation) % 180 === 90)
-  return onItsSide ? { width: height, height: width, fps } : { width, height, fps }
+  return rotationOf(stream) % 180 === 90 ? { width: height, height: width, fps } : { width, height, fps }
 }
 
 const startOf = ({ start_time = "" }: { readonly start_time?: string }): number | undefined =>
