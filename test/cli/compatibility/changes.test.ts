@@ -75,6 +75,20 @@ describe("what structure does not show", () => {
   const text = (predicate, annotations?) => S.String.check(S.makeFilter(predicate, annotations))
   const except = (banned) => text((s) => !banned.includes(s))
   const calling = (helper) => text((s) => helper(s))
+  const inTable = (table) => text((s) => table[s] !== 1)
+  const inMap = (map) => text((s) => !map.has(s))
+  const notOn = (day) => text((s) => s !== day.toISOString())
+  const unlike = (schema) => text((s) => !S.is(schema)(s))
+  const cache = new Map()
+  const Cached = text((s) => cache.set(s, s.length).has(s))
+  const Nested = text((s) => !s.startsWith("re: ") || S.is(Nested)(s.slice(4)))
+  const Throwing = S.String.pipe(S.decode(T.transform({
+    decode: (s) => {
+      if (s === "admin") throw new Error("Taken")
+      return s
+    },
+    encode: (s) => s
+  })))
   const scaled = (by) => S.Finite.pipe(S.decode(T.transform({ decode: (n) => n / by, encode: (n) => n * by })))
   const ordered = (gap) => S.Struct({ from: S.Int, to: S.Int }).check(S.makeFilter(({ from, to }) => from + gap <= to))
   const zero = S.Int.pipe(S.withDecodingDefaultKey(Effect.succeed(0)))
@@ -89,6 +103,16 @@ describe("what structure does not show", () => {
     ["another filter that no sample meets", text((s) => s !== "admin"), text((s) => s !== "root"), differs],
     ["a filter's constant", except(["admin"]), except(["admin", "root"]), differs],
     ["a filter's helper", calling((s) => s !== "admin"), calling((s) => s !== "root"), differs],
+    ["a filter's table", inTable({ admin: 1 }), inTable({ admin: 1, root: 1 }), differs],
+    ["a filter's Map", inMap(new Map([["admin", 1]])), inMap(new Map([["root", 1]])), differs],
+    ["a filter's date", notOn(new Date("2031-01-01")), notOn(new Date("2031-01-02")), differs],
+    ["a filter's Schema", unlike(S.Literal("admin")), unlike(S.Literal("root")), differs],
+    ["a filter's guard", calling(S.is(except(["admin"]))), calling(S.is(except(["root"]))), differs],
+    ["a filter's fallback", text((s) => (s || "admin") !== "root"), text((s) => (s || "user") !== "root"), differs],
+    ["a conversion that throws", S.String, Throwing, differs],
+    ["the time of loading", notOn(new Date(1.9e12 + 1)), notOn(new Date(1.9e12 + 2)), /^$/],
+    ["a filter with a cache", Cached, Cached, /^$/],
+    ["a filter that names its own Schema", Nested, Nested, /^$/],
     ["a transformation's constant", scaled(100), scaled(1000), differs],
     ["a filter on a struct, by a sample", ordered(0), ordered(1e300), /^breaking: : \{"from":.*is not accepted/],
     ["text for bytes", binaryPayload, S.String, /^breaking: : it is sent as bytes$/],
@@ -110,6 +134,12 @@ describe("what structure does not show", () => {
     ],
     ["a reworded message", text((s) => s > "a", { message: "Bad" }), text((s) => s > "a", { message: "Low" }), /^$/],
     ["a reworded result", text((s) => s > "a" || "Bad"), text((s) => s > "a" || `${s} is low`), /^$/],
+    [
+      "a reworded issue",
+      text((s) => s > "a" ? undefined : [{ path: [], issue: "Bad" }]),
+      text((s) => s > "a" ? undefined : [{ path: [], issue: "Low" }]),
+      /^$/
+    ],
     ["a filter made again", except(["admin"]), except(["admin"]), /^$/],
     ["both booleans", S.Boolean, S.Literals([true, false]), /^$/],
     ["literals that a filter takes", S.Literals(["b", "c"]), text((s) => s > "a"), /^$/],
@@ -132,6 +162,12 @@ describe("what structure does not show", () => {
     expect(breaking(stored(giving(S.StringFromBase64)))).toMatch(/old callers could not .* sent as bytes/)
     expect(breaking({ version: 1, methods: sourcesOf(giving(S.Uint8Array)).map((source) => entryFor(1, source)) }))
       .toMatch(/old callers could not .* sent as bytes/)
+  })
+
+  test("a result that has not changed passes", () => {
+    const activities = [activityInterface("A", { a: activityMethod({ success: S.ArrayEnsure(S.Int) }) })]
+    const contracts = { ...taking(S.Null), activities }
+    expect(changesSince(stored(contracts), contracts)).toEqual({ breaking: [], unproven: [], suspect: [] })
   })
 
   test("the steps to a new type pass, but for dropping the old form", () => {

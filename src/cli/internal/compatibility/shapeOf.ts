@@ -94,6 +94,21 @@ export const isAlwaysWritten = (shape: Shape): boolean => {
 
 const jsonOf = (ast: SchemaAST.AST): SchemaAST.AST => Schema.toCodecJson(Schema.make<Schema.Top>(ast)).ast
 
+const consulted = new Set<SchemaAST.AST>()
+
+/** A Schema that a filter or a transformation consults, which may be the one that it is a part of. */
+const describeConsulted = (ast: SchemaAST.AST): string => {
+  if (consulted.has(ast)) return "itself"
+  consulted.add(ast)
+  try {
+    return JSON.stringify(describe(jsonOf(ast), []))
+  } finally {
+    consulted.delete(ast)
+  }
+}
+
+const filterCode = (run: unknown): string | undefined => userCodeOf(run, "filter", describeConsulted)?.digest
+
 /** `outer` has the decoded forms whose stages are being described, since a recursive Schema meets them again. */
 const describe = (root: SchemaAST.AST, outer: ReadonlyArray<SchemaAST.AST>): Shape => {
   const ids = new Map<SchemaAST.AST, number>()
@@ -204,16 +219,18 @@ const describe = (root: SchemaAST.AST, outer: ReadonlyArray<SchemaAST.AST>): Sha
     }
 
     const getters = links.map(({ transformation }) => transformation.decode)
-    const conversions = getters.map((getter) => userCodeOf(getter, "transformation"))
+    const conversions = getters.map((getter) => userCodeOf(getter, "transformation", describeConsulted))
     const stages = stagesOf(forms.slice(parsed ? 1 : 0, -1), wire, conversions.every((code) => code === undefined))
     const between = forms.slice(1, -1).reduce<Checks>((found, form) => addChecks(form.checks, found), {})
     const unchecked = forms.every((form) => form === wire || !form.checks) && stages.every(asksNothing)
     const code = [
       ...base.code ?? [],
-      ...customFilters(...forms).map((filter) => userCodeOf(filter.run, "filter") ?? digestOf(labelOf(filter))),
-      ...forms.map((form) => form._tag === "Declaration" ? userCodeOf(form.run, "filter") : undefined),
+      ...customFilters(...forms).map((filter) => filterCode(filter.run) ?? digestOf(labelOf(filter))),
+      ...forms.map((form) => form._tag === "Declaration" ? filterCode(form.run) : undefined),
       ...conversions.map((found, index) =>
-        found && unchecked && Predicate.isTagged(getters[index], "Transform") ? `~${found}` : found
+        found && !found.throws && unchecked && Predicate.isTagged(getters[index], "Transform")
+          ? `~${found.digest}`
+          : found?.digest
       ),
       ...Object.entries(between).filter(([key, limit]) => checks[key] !== limit)
         .map(([key, limit]) => digestOf(renderCheck(key, limit)))

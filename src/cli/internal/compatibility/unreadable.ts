@@ -221,6 +221,6 @@ export const unreadable = (written: Shape, read: Shape, from = ""): Array<Mismat
     const mayRead = someMember(read, ({ code, type }) => type === "string" && code !== undefined)
     return [{ path: from, problem: "it is sent as bytes", ...mayRead && { doubt: "unproven" } }]
   }
-  const { samples: _, ...bare } = written
-  return isDeepStrictEqual(bare, read) ? [] : compare(bare, read, from)
+  const [{ samples: _, ...bare }, { samples: __, ...bareRead }] = [written, read]
+  return isDeepStrictEqual(bare, bareRead) ? [] : compare(bare, read, from)
 }
