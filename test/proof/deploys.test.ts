@@ -7,7 +7,7 @@ import { ZWorkflowReplayer } from "ztemporal/testing"
 import { address, eventually, unique } from "../support/server.ts"
 import { Notes, Refused } from "./deploys/tally.ts"
 
-const versions = ["before", "bigAmount", "newField", "anyAmount", "renamedSignal"] as const
+const versions = ["before", "bigAmount", "newField", "anyAmount", "renamedSignal", "textAmount"] as const
 type Version = typeof versions[number]
 
 const bundles = {} as Record<Version, ZWorkflowBundle.ZWorkflowBundle>
@@ -65,7 +65,10 @@ const fleet = () => {
           ZWorkerFactory.newWorker(taskQueue, { shutdownGraceTime: 0, maxCachedWorkflows: 0 }).pipe(
             ZWorker.addWorkflowBundle(bundles[version]),
             ZWorker.addActivityImplementationLayer(
-              Notes.toLayer({ note: (text) => text ? Effect.void : Effect.fail(new Refused({ amount: 100 })) })
+              Notes.toLayer({
+                note: (text) => text ? Effect.void : Effect.fail(new Refused({ amount: 100 })),
+                fetch: () => Effect.succeed({ amount: 100 })
+              })
             ),
             ZWorker.toLayer,
             Layer.provide(ZWorkflowServiceStubs.layer({ address: address(), ...options })),
@@ -117,7 +120,21 @@ describe.concurrent("what a run accepted, and the new code cannot read", () => {
       "WorkflowTaskStarted",
       /context value "bonus"/
     ],
-    ["a declared error", "bigAmount", (run) => run.signal("try"), "WorkflowTaskStarted", /error "Refused".*"amount"/s]
+    ["a declared error", "bigAmount", (run) => run.signal("try"), "WorkflowTaskStarted", /error "Refused".*"amount"/s],
+    [
+      "an error under Effect.exit",
+      "bigAmount",
+      (run) => run.signal("attempt", "error"),
+      "WorkflowTaskStarted",
+      /"Refused"/
+    ],
+    [
+      "a result under Effect.exit",
+      "bigAmount",
+      (run) => run.signal("attempt", "result"),
+      "WorkflowTaskStarted",
+      /"fetch"/
+    ]
   ])("%s fails the replay and the task, and a rollback rescues the run", async (_, next, send, eventType, problem) => {
     const all = fleet()
     const run = await all.start()
@@ -185,6 +202,14 @@ describe.concurrent("what is new and cannot be read", () => {
     })
     expect(await deploy("anyAmount", () => finish(run))).toBe(1)
     expect(await replay("before", await run.fetchHistory())).toEqual({ replayed: 1, allErrors: [], hadAnyError: false })
+  })
+
+  test("a result that does not decode can be caught, and that replays", async () => {
+    const { deploy, start } = fleet()
+    const run = await start()
+    await run.signal("attempt", "result")
+    expect(await deploy("textAmount", () => settled(run).then(() => finish(run)))).toBe(0)
+    expect((await replay("textAmount", await run.fetchHistory())).allErrors).toEqual([])
   })
 
   test("a patch replays after more drops than the SDK lists in a search attribute", async () => {

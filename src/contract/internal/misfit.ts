@@ -1,15 +1,28 @@
 import * as Context from "effect/Context"
+import type * as Fiber from "effect/Fiber"
+import { type Coded, orThrow } from "./codec.ts"
 
-/** A value that does not fit its Schema, and that the code goes on without. */
+/** A value that does not fit its Schema, and that the code may go on without. */
 export interface Misfit {
-  readonly kind: "context value" | "error"
-  /** The context key's name, or the error's tag. */
+  readonly kind: "context value" | "error" | "memo" | "result of"
+  /** The name of the context key, the memo or the method, or the error's tag. */
   readonly name: string
   readonly problem: string
 }
 
-/** Is told of each misfit. In a workflow it throws if the run once read the value, and so cannot go on without it. */
+/** Is told of each misfit. In a workflow it fails the task if the run once read the value. */
 export const OnMisfit: Context.Reference<(misfit: Misfit) => void> = Context.Reference<(misfit: Misfit) => void>(
   "ztemporal/OnMisfit",
   { defaultValue: () => () => {} }
 )
+
+/** A decoded value. One that did not fit is a defect, which is told of first, since the code may catch it. */
+export const orMisfit = <A>(
+  fiber: Fiber.Fiber<unknown, unknown>,
+  kind: Misfit["kind"],
+  name: string,
+  coded: Coded<A>
+): A => {
+  if (coded._tag === "Failure") fiber.getRef(OnMisfit)({ kind, name, problem: coded.failure })
+  return orThrow(coded)
+}

@@ -4,8 +4,9 @@ import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
 import type { ContextKey } from "../../contract/ContextKey.ts"
-import { decode, decodeResult, orThrow } from "../../contract/internal/codec.ts"
+import { decode, decodeResult } from "../../contract/internal/codec.ts"
 import { withValue } from "../../contract/internal/headers.ts"
+import { orMisfit } from "../../contract/internal/misfit.ts"
 import type { Method, PayloadSchema } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../../contract/WorkflowInterface.ts"
@@ -32,10 +33,11 @@ export const randomUUID: Effect.Effect<string, never, WorkflowRuntime> = fromRun
 export const getLastCompletionResult = <M extends WorkflowMethods>(
   contract: WorkflowInterface<string, M>
 ): Effect.Effect<Option.Option<Method.Success<EntryOf<M>>>, never, WorkflowRuntime> =>
-  Effect.map(
-    info,
-    ({ lastResult }) =>
-      Option.map(Option.fromUndefinedOr(lastResult), (json) => orThrow(decodeResult(contract.entry, json)))
+  withRuntime((runtime, fiber) =>
+    Effect.succeed(Option.map(
+      Option.fromUndefinedOr(runtime.info().lastResult),
+      (json) => orMisfit(fiber, "result of", contract.entry.name, decodeResult(contract.entry, json))
+    ))
   )
 
 /** The failure of the run before this one in a schedule, cron or retry. */
@@ -49,10 +51,12 @@ export const getMemo = <A>(
   key: string,
   schema: PayloadSchema<A>
 ): Effect.Effect<Option.Option<A>, never, WorkflowRuntime> =>
-  Effect.map(
-    info,
-    ({ memo = {} }) => Object.hasOwn(memo, key) ? Option.some(orThrow(decode(schema, memo[key]))) : Option.none()
-  )
+  withRuntime((runtime, fiber) => {
+    const { memo = {} } = runtime.info()
+    return Object.hasOwn(memo, key)
+      ? Effect.succeedSome(orMisfit(fiber, "memo", key, decode(schema, memo[key])))
+      : Effect.succeedNone
+  })
 
 /** Sets memos to plain JSON values. Null removes one. */
 export const upsertMemo = (memo: Readonly<Record<string, unknown>>): Effect.Effect<void, never, WorkflowRuntime> =>

@@ -1,15 +1,15 @@
 import { ActivityFailure, ApplicationFailure, ChildWorkflowFailure, type TemporalFailure } from "@temporalio/common"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { type Consent, decodeResult, encodeArgs, orThrow } from "../../contract/internal/codec.ts"
+import { type Consent, decodeResult, encodeArgs } from "../../contract/internal/codec.ts"
 import { classify, decodeError, invalidInput, messageChain } from "../../contract/internal/failures.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
-import { OnMisfit } from "../../contract/internal/misfit.ts"
+import { OnMisfit, orMisfit } from "../../contract/internal/misfit.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import { ExternalWorkflowError } from "../../contract/WorkflowErrors.ts"
-import { fromRuntime, type Outgoing, type Runtime, type Target, withRuntime } from "./runtime.ts"
+import { type Outgoing, type Runtime, type Target, withRuntime } from "./runtime.ts"
 
 /** Encodes a call, and hands it to the runtime. */
 export const send = <Options, A>(
@@ -35,7 +35,10 @@ export const decoded = <R>(
   toError: (failure: TemporalFailure) => unknown
 ): Effect.Effect<unknown, unknown, R | WorkflowRuntime> =>
   Effect.matchEffect(answer, {
-    onSuccess: (json) => fromRuntime((runtime) => orThrow(decodeResult(method, json, consentOf(runtime)))),
+    onSuccess: (json) =>
+      withRuntime((runtime, fiber) =>
+        Effect.succeed(orMisfit(fiber, "result of", method.name, decodeResult(method, json, consentOf(runtime))))
+      ),
     onFailure: (failure) => {
       const wrapped = failure instanceof ActivityFailure || failure instanceof ChildWorkflowFailure
       return withRuntime((runtime, fiber) => {

@@ -15,8 +15,14 @@ import {
 
 export class Refused extends Schema.TaggedError<Refused>()("Refused", { amount: Schema.Int }) {}
 
-const notes = <E extends { readonly _tag: "Refused"; readonly amount: unknown }>(error: PayloadSchema<E>) =>
-  activityInterface("Notes", { note: activityMethod({ input: Schema.String, error }) })
+const notes = <E extends { readonly _tag: "Refused"; readonly amount: unknown }>(
+  error: PayloadSchema<E>,
+  amount: PayloadSchema = Schema.Int
+) =>
+  activityInterface("Notes", {
+    note: activityMethod({ input: Schema.String, error }),
+    fetch: activityMethod({ success: Schema.Struct({ amount }) })
+  })
 
 export const Notes = notes(Refused)
 
@@ -40,6 +46,8 @@ export const tally = ({ amount = Schema.Int, bonus = amount, fields = {}, signal
     total: queryMethod({ success: Schema.Number }),
     claim: signalMethod(),
     try: signalMethod(),
+    /** Counts an activity's result, or its error, and catches every cause. */
+    attempt: signalMethod({ input: Schema.Literals(["result", "error"]) }),
     patch: signalMethod(),
     move: signalMethod({ input: Schema.String }),
     /** Continues as new, into a run that has a defect while amounts are BigInts. */
@@ -47,7 +55,7 @@ export const tally = ({ amount = Schema.Int, bonus = amount, fields = {}, signal
     finish: signalMethod(),
     other: catchAllMethod("update")
   })
-  const stub = ZWorkflow.newActivityStub(notes(Schema.TaggedStruct("Refused", { amount })), {
+  const stub = ZWorkflow.newActivityStub(notes(Schema.TaggedStruct("Refused", { amount }), amount), {
     startToCloseTimeout: "1 minute"
   })
   return ZWorkflow.implement(Tally, ({ name }) =>
@@ -66,6 +74,10 @@ export const tally = ({ amount = Schema.Int, bonus = amount, fields = {}, signal
           ),
         claim: () => add({ amount: 0 }),
         try: () => stub.note("").pipe(Effect.catchTag("Refused", add), Effect.ignore),
+        attempt: (what) =>
+          Effect.exit(
+            what === "result" ? Effect.flatMap(stub.fetch(), add) : Effect.catchTag(stub.note(""), "Refused", add)
+          ),
         patch: () => Effect.andThen(ZWorkflow.patched("mine"), Effect.sleep("1 hour")),
         move: (taskQueue) => ZWorkflow.newContinueAsNewStub(Tally, { taskQueue }).run({ name: "moved" }),
         roll: () => ZWorkflow.newContinueAsNewStub(Tally).run({ name: "rolled" }),

@@ -119,15 +119,15 @@ export const vet = ({ catchAll, kind }: Method, input: Omit<Message, "key">, dec
   return Result.fail(problem)
 }
 
-/** Marks a value that is new and does not fit. Throws for one that fitted when the run first met it. */
-export const noteMisfit = ({ kind, name, problem }: Misfit): void => {
-  if (Fiber.getCurrent()?.getRef(IsReadOnly)) return
+/** Marks a value that is new and does not fit. For one that fitted when the run first met it, gives the reason to stop. */
+export const vetMisfit = ({ kind, name, problem }: Misfit): Error | undefined => {
+  if (Fiber.getCurrent()?.getRef(IsReadOnly)) return undefined
   const nth = count(`${kind} ${name}`)
-  // A context value may be read any number of times.
-  const id = kind === "error" ? `ztemporal-misfit-error-${name}-${nth}` : `ztemporal-misfit-context-${name}`
-  const isToldOf = kind !== "error" && nth > 1 && !areDropsMarked()
-  const error = mark(id) || isToldOf ? undefined : unmarked(`the ${kind} "${name}"`, problem)
-  if (error !== undefined) throw error
+  // These may be read any number of times.
+  const isKept = kind === "context value" || kind === "memo"
+  const id = `ztemporal-misfit-${kind.split(" ")[0]}-${name}${isKept ? "" : `-${nth}`}`
+  const isToldOf = isKept && nth > 1 && !areDropsMarked()
+  return mark(id) || isToldOf ? undefined : unmarked(`the ${kind} "${name}"`, problem)
 }
 
 const seen = new WeakSet<object>()

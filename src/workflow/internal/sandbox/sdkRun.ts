@@ -23,7 +23,7 @@ import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
 import { recallIfTaskFails } from "./outbox.ts"
 import { dropPromiseStacks } from "./promiseHook.ts"
-import { noteMisfit, recordingDrops, vet } from "./recordedInput.ts"
+import { recordingDrops, vet, vetMisfit } from "./recordedInput.ts"
 import { outbound, SdkRuntime } from "./sdkRuntime.ts"
 import { sharedServices, tracingServices } from "./services.ts"
 import type { Settings } from "./settings.ts"
@@ -113,7 +113,10 @@ class SdkRun implements Host {
     this.context = (settings.tracing ? tracingServices : sharedServices).pipe(
       Context.add(Scheduler.Scheduler, this.fibers),
       Context.add(Supervisor.Supervisor, this.fibers),
-      Context.add(OnMisfit, noteMisfit),
+      Context.add(OnMisfit, (misfit) => {
+        const error = vetMisfit(misfit)
+        if (error !== undefined) this.end(Result.fail(error))
+      }),
       Context.add(Runtime, this.runtime)
     )
   }

@@ -1,0 +1,4 @@
+import { Schema } from "effect"
+import { tally } from "./tally.ts"
+
+export const Tally = tally({ amount: Schema.String })
