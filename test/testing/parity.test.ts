@@ -74,6 +74,17 @@ describe.each(Object.entries({
     expect(exit).toEqual(Exit.succeed("finished"))
   })
 
+  it("updates that do not fit in one task are all answered", async () => {
+    const sizes = Array(5).fill(1_300_000)
+    const exit = await app.withStub((stub) =>
+      Effect.andThen(
+        ZWorkflowStub.start(stub.play("woken", "")),
+        Effect.forEach(sizes, (size) => stub.measure("x".repeat(size)), { concurrency: "unbounded" })
+      )
+    )
+    expect(exit).toEqual(Exit.succeed(sizes))
+  })
+
   it.each<[Workflows.CaseName, unknown, string]>([
     ["config", ["the default", true], `its Config "PATH" is never set. Read it in an activity`],
     [

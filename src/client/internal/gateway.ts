@@ -13,7 +13,7 @@ import { AsyncLocalStorage } from "node:async_hooks"
 import { setTimeout } from "node:timers/promises"
 import { PayloadError, type ServiceError } from "../../contract/ClientErrors.ts"
 import { decodeResult, encodeArgs } from "../../contract/internal/codec.ts"
-import { continuingAsNew } from "../../contract/internal/failures.ts"
+import { asksToResend } from "../../contract/internal/failures.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
 import { payloadSize, tooLargeMessage } from "../../contract/internal/payloadSize.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
@@ -61,8 +61,7 @@ const acrossRuns = async <O>(
   for (let wait = 50, drops = 0;; wait = Math.min(wait * 2, 1000)) {
     try {
       const output = await send()
-      const type = outcomeOf(output)?.failure?.applicationFailureInfo?.type
-      if (type !== continuingAsNew && type !== "UnprocessedUpdate") return output
+      if (!asksToResend(outcomeOf(output)?.failure?.applicationFailureInfo?.type)) return output
     } catch (error) {
       if (!wasDropped(error) || ++drops > maxDrops) throw error
     }

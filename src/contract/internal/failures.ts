@@ -19,6 +19,13 @@ export const invalidInput = (message: string): ApplicationFailure =>
 /** The type of the failure that refuses an update because its run is about to continue as new. */
 export const continuingAsNew = "ContinuingAsNew"
 
+/** The type of the failure with which a server refuses an update that its task left unanswered. */
+export const unprocessedUpdate = "UnprocessedUpdate"
+
+/** Whether an update that failed with this type never ran, and is to be sent again. */
+export const asksToResend = (type: string | null | undefined): boolean =>
+  type === continuingAsNew || type === unprocessedUpdate
+
 /** The failure for a payload that the server would refuse. */
 export const tooLarge = (what: string, size: number, limit: number): ApplicationFailure =>
   ApplicationFailure.nonRetryable(tooLargeMessage(what, size, limit), "PayloadTooLarge", { size, limit })

@@ -19,5 +19,6 @@ export const Work = activityInterface("Work", {
 export const Case = workflowInterface("Case", {
   play: workflowMethod({ args: [Schema.String, Schema.String], success: Schema.Json }),
   wake: signalMethod(),
+  measure: updateMethod({ input: Schema.String, success: Schema.Int }),
   finish: updateMethod({ success: Schema.String })
 })

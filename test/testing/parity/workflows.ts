@@ -135,6 +135,7 @@ export const CaseImpl = ZWorkflow.implement(
         )
       },
       wake: () => Effect.andThen(Deferred.succeed(woken, undefined), Ref.set(value, "the new value")),
+      measure: (text) => Effect.succeed(text.length),
       finish: () => Effect.as(Deferred.succeed(woken, undefined), "finished")
     })
   })

@@ -1,6 +1,7 @@
 import type { Payload, ProtoFailure, RetryState } from "@temporalio/common"
 import { optionalTsToMs } from "@temporalio/common/lib/time"
 import type { coresdk, google, temporal } from "@temporalio/proto"
+import { unprocessedUpdate } from "../../../contract/internal/failures.ts"
 
 /** Something for a run's code to take in, as the SDK's core would hand it over. */
 export type Job = coresdk.workflow_activation.IWorkflowActivationJob
@@ -56,6 +57,19 @@ export interface Update {
   accepted: boolean
   outcome: temporal.api.update.v1.IOutcome | undefined
 }
+
+const failed = (type: string, message: string): Update["outcome"] => ({
+  failure: { message, applicationFailureInfo: { type, nonRetryable: true } }
+})
+
+/** The outcome of an update that was accepted, and whose run closed first. */
+export const cutShort: Update["outcome"] = failed(
+  "AcceptedUpdateCompletedWorkflow",
+  "Workflow Update failed because the Workflow completed before the Update completed."
+)
+
+/** The outcome of an update that a run has neither accepted nor refused. */
+export const unprocessed: Update["outcome"] = failed(unprocessedUpdate, "The workflow did not take the update")
 
 /** A duration of the protocol in milliseconds. Zero means that none was given. */
 export const millisOf = (duration: google.protobuf.IDuration | null | undefined): number | undefined =>

@@ -2,7 +2,7 @@ import proto from "@temporalio/proto"
 import { closes, type Commands } from "./commands.ts"
 import { isLocal } from "./jobs.ts"
 import { demand, serverLimits, sizeOf } from "./limits.ts"
-import type { Command, Job } from "./model.ts"
+import { type Command, type Job, unprocessed } from "./model.ts"
 import type { Run } from "./run.ts"
 import type { Instance, Moment, WorkflowWorker } from "./sandbox/index.ts"
 
@@ -90,6 +90,10 @@ export class OpenTask {
     // The core sends the first command that closes the run last, and no other of its kind.
     for (const command of [...unsent.filter((one) => !closes(one)), ...unsent.filter(closes).slice(0, 1)]) {
       this.commands.apply(command)
+    }
+    for (const { doUpdate } of jobs) {
+      const update = doUpdate && run.updates.get(doUpdate.id!)!
+      if (update && !update.accepted) update.outcome ??= unprocessed
     }
     const accepted = jobs.flatMap(({ doUpdate }) => doUpdate && run.updates.get(doUpdate.id!)!.accepted ? doUpdate : [])
     run.record(0, sizeOf(accepted.flatMap(({ input }) => input ?? [])))

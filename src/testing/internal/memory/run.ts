@@ -1,6 +1,16 @@
 import { terminationReason } from "../defects.ts"
 import { demand, serverLimits, sizeOf } from "./limits.ts"
-import type { Ending, Execution, Fields, Job, Letter, Start, Update } from "./model.ts"
+import {
+  cutShort,
+  type Ending,
+  type Execution,
+  type Fields,
+  type Job,
+  type Letter,
+  type Start,
+  unprocessed,
+  type Update
+} from "./model.ts"
 import { retryAfter } from "./retry.ts"
 import type { World } from "./world.ts"
 
@@ -185,12 +195,7 @@ export class Run {
     this.record(1)
     this.tell(`the run ended as ${ending.status}`)
     for (const update of this.updates.values()) {
-      update.outcome ??= {
-        failure: {
-          message: "Workflow Update failed because the Workflow completed before the Update completed.",
-          applicationFailureInfo: { type: "AcceptedUpdateCompletedWorkflow", nonRetryable: true }
-        }
-      }
+      update.outcome ??= update.accepted ? cutShort : unprocessed
     }
     if (next !== undefined) this.next = this.hooks.follow(next, { parent: this.origin.parent, previous: this })
     for (const f of this.onClose) f()

@@ -5,7 +5,7 @@ import {
 } from "@temporalio/common"
 import { msToTs } from "@temporalio/common/lib/time"
 import proto, { type temporal } from "@temporalio/proto"
-import { continuingAsNew, messageChain } from "../../../contract/internal/failures.ts"
+import { asksToResend, messageChain, unprocessedUpdate } from "../../../contract/internal/failures.ts"
 import { grpcError, poll, serve, unsupported } from "./connection.ts"
 import { closeEvent, outlinePage } from "./history.ts"
 import { serverLimits } from "./limits.ts"
@@ -146,7 +146,7 @@ export const workflowMethods = (
     }
   }
 
-  /** The client would send an update again that a run refuses as it rolls over, but on real timers, while no time skips. */
+  /** The client would send an update again that a run has not taken, but on real timers, while no time skips. */
   const updateAcrossRuns = async (
     request: UpdateRequest,
     send: () => readonly [Run, Update]
@@ -154,9 +154,9 @@ export const workflowMethods = (
     for (;;) {
       const [run, update] = await admitUpdate(request.workflowExecution, send)
       const response = await updateResponse([run, update], waitsForEnd(request))
-      if (update.accepted || update.outcome?.failure?.applicationFailureInfo?.type !== continuingAsNew) {
-        return { run, response }
-      }
+      const type = update.outcome?.failure?.applicationFailureInfo?.type
+      if (update.accepted || !asksToResend(type)) return { run, response }
+      if (type === unprocessedUpdate) continue
       const tasks = run.completedTasks.length
       await waitFor(
         `the update "${update.name}"`,
