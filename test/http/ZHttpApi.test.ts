@@ -204,6 +204,13 @@ describe("with curl", () => {
     expect(await curl("POST", `/Cart/${"x".repeat(1001)}`, ann)).toEqual(refused(400, "InvalidInput", "1000 bytes"))
   })
 
+  it("takes neither a method's name for an id that is left out, nor a part of an id for the whole", async () => {
+    const id = unique("cart")
+    expect.soft(await curl("POST", `/Cart//${id}`, ann)).toEqual(refused(400, "InvalidInput", "The id is empty"))
+    expect.soft(await curl("POST", `/Cart/${id};b`, ann)).toEqual(refused(400, "InvalidInput", "%3B"))
+    expect((await curl("GET", `/Cart/${id}?a=//;`))[0]).toBe(404)
+  })
+
   it("asks authorize first, and tells it what is asked for", async () => {
     const workflowId = unique("cart")
     const path = `/Cart/${workflowId}`
@@ -316,4 +323,9 @@ it("refuses at the start what could not serve", async () => {
   await build({ authorize }, workflowInterface("Payroll", Payroll.methods, { taskQueue }))
   const clashing = workflowInterface("Clash", { run: workflowMethod(), getRun: signalMethod() })
   expect(() => ZHttpApi.make([clashing])).toThrow("Clash.getRun")
+})
+
+it.each(["a?b", "a%b", "a*b", "a#b", "a;b"])("refuses the name %s, which no route could match", (name) => {
+  const Odd = workflowInterface("Odd", { run: workflowMethod(), odd: signalMethod({ name }) })
+  expect(() => ZHttpApi.make([Odd])).toThrow(`cannot put "${name}" in a path`)
 })

@@ -31,6 +31,8 @@ export const routesOf = (contract: Contract): Array<Route> => {
   if (taken !== undefined) {
     throw new TypeError(`ZHttpApi needs the key ${name}.${taken}. Give the method another, and { name: "${taken}" }`)
   }
+  const odd = Object.values(methods).find(({ catchAll, name }) => !catchAll && /[?%*#;]/.test(name))
+  if (odd !== undefined) throw new TypeError(`ZHttpApi cannot put "${odd.name}" in a path: it has one of ? % * # ;`)
   return [
     ...Object.entries(methods).filter(([, method]) => !method.catchAll).map(([key, method]): Route => ({
       key,

@@ -39,6 +39,13 @@ const isOverflow = (error: unknown): boolean =>
   error instanceof HttpServerError && error.reason._tag === "RequestParseError" &&
   error.reason.reason === "BodyTooLarge"
 
+/** The router skips an empty segment and stops at a semicolon, so such a path would reach another workflow. */
+const misreading = (url: string, workflowType: string): string | undefined => {
+  const path = url.replace(/\?.*/s, "").toLowerCase()
+  if (path.includes(";")) return "Write a semicolon in a path as %3B"
+  return path.includes(`/${encodeURI(workflowType)}//`.toLowerCase()) ? "The id is empty" : undefined
+}
+
 /** Node sends no headers until the body begins, and a stream may be quiet for long. Proxies must not hold it back. */
 const openAtOnce = HttpEffect.appendPreResponseHandler((_, response) => {
   const { body } = response
@@ -95,6 +102,8 @@ export const handlerOf = (
 
   const answer = Effect.fnUntraced(function*(request: HttpServerRequest, asked: Asked) {
     const { workflowId } = asked
+    const problem = misreading(request.url, workflowType)
+    if (problem !== undefined) return yield* refusal("InvalidInput", problem)
     const updateId = request.headers["idempotency-key"] || undefined
     if ([workflowId, updateId].some((id) => new TextEncoder().encode(id).length > longestId) || workflowId === "") {
       return yield* refusal("InvalidInput", `An id or an Idempotency-Key has 1 to ${longestId} bytes`)
