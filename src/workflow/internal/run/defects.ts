@@ -7,7 +7,16 @@ import type * as Tracer from "effect/Tracer"
 import { fateOf } from "../forks.ts"
 import { type AnyFiber, type EndWatcher, Fibers, fibersIn, type LiveFiber } from "./fibers.ts"
 import { consumerOf } from "./stages.ts"
-import { defectKeptAside, isChild, isInterrupted, isJoin, mayCatch, type Wait, whenLookedAt } from "./unwinding.ts"
+import {
+  awaitsEmpty,
+  defectKeptAside,
+  isChild,
+  isInterrupted,
+  isJoin,
+  mayCatch,
+  type Wait,
+  whenLookedAt
+} from "./unwinding.ts"
 
 /** What is done about a defect that nothing catches. */
 export interface Verdicts {
@@ -131,10 +140,12 @@ export class Defects implements EndWatcher {
     return consumer !== "caught" && this.fibers.live.has(consumer) ? this.destination(consumer, seen) : "caught"
   }
 
-  /** Who waits for a fiber's Exit. One who has interrupted it waits only for its end. */
+  /** Who waits for a fiber's Exit, and not only for its end, as one who has interrupted it does. */
   private waitersOf(fiber: AnyFiber): Array<[AnyFiber, LiveFiber]> {
-    return [...this.fibers.live].filter(([_, state]) =>
-      fibersIn(state.blockedOn).includes(fiber) && (!isInterrupted(fiber) || isJoin(waits.get(state) ?? {}, fiber))
+    const mayBeRead = !isInterrupted(fiber) && (fateOf(fiber) ?? "kept") === "kept"
+    return [...this.fibers.live].filter(([waiter, state]) =>
+      fibersIn(state.blockedOn).includes(fiber) &&
+      (mayBeRead && !awaitsEmpty(waiter) || isJoin(waits.get(state) ?? {}, fiber))
     )
   }
 

@@ -17,6 +17,7 @@ export interface Frame {
   readonly [onSuccess]?: () => unknown
   readonly [onFailure]?: (cause: Cause.Cause<unknown>) => unknown
   readonly "~effect/Effect/identifier"?: string
+  readonly "~effect/Effect/args"?: { readonly body?: unknown }
   readonly payload?: unknown
   readonly iterator?: object
 }
@@ -143,6 +144,12 @@ export const isJoin = (wait: Wait, fiber: AnyFiber): boolean => {
     join?.register !== undefined && String(join.register) === String(wait.register)
   )
 }
+
+/** Whether a fiber is in `awaitEmpty` of a FiberSet or a FiberMap, which drops each Exit that it waits for. */
+export const awaitsEmpty = (fiber: AnyFiber): boolean =>
+  framesOf(fiber)?.slice(-2).some((frame) =>
+    /\(.*headUnsafe\d*\(self\d*\)/.test(sourceOf(frame["~effect/Effect/args"]?.body))
+  ) ?? false
 
 /** Calls back if the Exit of a fiber that has ended is asked for. */
 export const whenLookedAt = (fiber: AnyFiber, exit: Exit.Exit<unknown, unknown>, f: () => void): void => {

@@ -4,6 +4,8 @@ import type { Program } from "./program.ts"
 import type { Variable } from "./scopes.ts"
 import { keyOf, walk } from "./syntax.ts"
 
+const catching = /^effect\/Effect\/(exit|sandbox|catchDefect|(catch|match|ignore)Cause\w*)$/
+
 /**
  * Finds each `yield*` that gives fibers, and each callback that waits for those it is given, with what becomes of them.
  * That tells a run whether a defect in one can yet be caught. A name counts only if it is imported from Effect.
@@ -30,7 +32,8 @@ export const findForks = ({ imports, units, variables }: Program): ReadonlyMap<A
     // Either `Fiber.await(fiber)`, or as in `Effect.forEach(fibers, Fiber.await)`.
     if (![node.callee, ...node.arguments].some(isWait)) return true
     for (const argument of node.arguments) {
-      for (const fiber of argument.type === "ArrayExpression" ? argument.elements : [argument]) {
+      for (const element of argument.type === "ArrayExpression" ? argument.elements : [argument]) {
+        const fiber = element?.type === "SpreadElement" ? element.argument : element
         if (fiber?.type === "Identifier" && variables.has(fiber)) awaited.add(variables.get(fiber))
       }
     }
@@ -38,6 +41,26 @@ export const findForks = ({ imports, units, variables }: Program): ReadonlyMap<A
   }
   for (const { nodes } of units) for (const node of nodes) walk(node, noteAwaited)
   const isAwaited = (id: AnyNode | undefined): boolean => id?.type === "Identifier" && awaited.has(variables.get(id))
+
+  /** The variable that a call such as `FiberSet.run(set, effect)` is given first. */
+  const setOf = (node: AnyNode, verb: string): Variable | undefined =>
+    node.type === "CallExpression" && new RegExp(`^effect/Fiber(Set|Map|Handle)/${verb}$`).test(pathOf(node.callee))
+      ? variables.get(node.arguments[0]!)
+      : undefined
+
+  /** The fate of the fibers in each FiberSet, FiberMap or FiberHandle that is joined. */
+  const sets = new Map<Variable | undefined, Fate>()
+  const noteJoined = (node: AnyNode): boolean => {
+    if (node.type !== "YieldExpression") return true
+    const parts: Array<AnyNode> = []
+    walk(node, (part) => void parts.push(part))
+    const isCaught = parts.some((part) => catching.test(pathOf(part)))
+    for (const set of parts.flatMap((part) => setOf(part, "join") ?? [])) {
+      if (sets.get(set) !== "kept") sets.set(set, isCaught ? "kept" : "joined")
+    }
+    return false
+  }
+  for (const { nodes } of units) for (const node of nodes) walk(node, noteJoined)
 
   const fates = new Map<AnyNode, Fate>()
   const named = new Map<Variable, readonly [fork: AnyNode, home: AnyNode | undefined]>()
@@ -57,6 +80,9 @@ export const findForks = ({ imports, units, variables }: Program): ReadonlyMap<A
         for (const fiber of first.type === "ArrayExpression" ? first.elements : [first]) {
           if (fiber) harmless.set(fiber, home)
         }
+      } else if (parent?.type === "ExpressionStatement" && setOf(node.argument, "run")) {
+        const set = setOf(node.argument, "run")
+        fates.set(node, awaited.has(set) ? "kept" : sets.get(set) ?? "joined")
       } else if (isFork(node.argument) || isAwaited(id)) {
         fates.set(node, id !== undefined || parent?.type === "ExpressionStatement" ? "dropped" : "kept")
         if (id !== undefined) named.set(variables.get(id)!, [node, home])
