@@ -1,3 +1,4 @@
+import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 
 /**
@@ -19,6 +20,12 @@ export const keeping = <F extends (first: unknown, ...rest: Array<unknown>) => u
   function(this: unknown, first, ...rest) {
     return f.call(this, forked(first, "kept"), ...rest)
   } as F
+
+/** A fork whose fiber is dropped, or a function that makes one. */
+export const dropping = (fork: unknown): unknown =>
+  Effect.isEffect(fork)
+    ? Effect.map(fork, (fiber) => forked(fiber, "dropped"))
+    : (...args: Array<unknown>) => dropping((fork as (...args: Array<unknown>) => unknown)(...args))
 
 /** Undefined if the bundler could not see where the fiber goes, or the code was not bundled. */
 export const fateOf = (fiber: object): Fate | undefined => fates.get(fiber)

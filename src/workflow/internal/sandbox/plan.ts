@@ -45,6 +45,8 @@ export interface Tools {
   forked<A>(value: A, fate: Fate): A
   /** Gives a callback that does the same for its first argument, which it keeps. */
   keeping<F extends (first: unknown) => unknown>(f: F): F
+  /** Notes that the fiber of a fork is dropped. */
+  dropping(fork: unknown): unknown
 }
 
 /** The user's code, as the bundler has rewritten it. */

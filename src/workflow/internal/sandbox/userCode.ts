@@ -1,4 +1,4 @@
-import { forked, keeping } from "../forks.ts"
+import { dropping, forked, keeping } from "../forks.ts"
 import { type Exports, type Factory, replacements, type Step } from "./plan.ts"
 
 /** Stands between the loader and each step, to measure it. */
@@ -53,6 +53,7 @@ export const loadUserCode = (
   const { enter, exports, units } = factory(require, {
     forked,
     keeping,
+    dropping,
     global,
     constant: (value) => (constants?.push(value), value)
   })

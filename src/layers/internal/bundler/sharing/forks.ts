@@ -1,28 +1,19 @@
 import type { AnyNode } from "acorn"
 import type { Fate } from "../../../../workflow/internal/forks.ts"
+import { effectCallsOf } from "./effectCalls.ts"
 import type { Program } from "./program.ts"
 import type { Variable } from "./scopes.ts"
-import { keyOf, walk } from "./syntax.ts"
+import { walk } from "./syntax.ts"
 
 const catching = /^effect\/Effect\/(exit|sandbox|catchDefect|(catch|match|ignore)Cause\w*)$/
 
 /**
  * Finds each `yield*` that gives fibers, and each callback that waits for those it is given, with what becomes of them.
- * That tells a run whether a defect in one can yet be caught. A name counts only if it is imported from Effect.
+ * That tells a run whether a defect in one can yet be caught.
  */
-export const findForks = ({ imports, units, variables }: Program): ReadonlyMap<AnyNode, Fate> => {
-  /** Such as "effect/Fiber/join", however it was imported. */
-  const pathOf = (node: AnyNode): string => {
-    if (node.type === "MemberExpression") return `${pathOf(node.object)}/${keyOf(node)}`
-    const source = imports.get(variables.get(node)!)
-    return source === undefined ? "" : [source.specifier, source.name ?? []].flat().join("/")
-  }
-  const isFork = (node: AnyNode | null | undefined): boolean => {
-    if (node?.type !== "CallExpression") {
-      return !!node && /^effect\/Effect\/fork(Child|Scoped|Detach|In)$/.test(pathOf(node))
-    }
-    return pathOf(node.callee).endsWith("/pipe") ? isFork(node.arguments.at(-1)) : isFork(node.callee)
-  }
+export const findForks = (program: Program): ReadonlyMap<AnyNode, Fate> => {
+  const { units, variables } = program
+  const { coreOf, droppedBy, isFork, pathOf } = effectCallsOf(program)
 
   /** The variables that hold fibers, wherever those were forked, since the code waits for them. */
   const awaited = new Set<Variable | undefined>()
@@ -73,8 +64,9 @@ export const findForks = ({ imports, units, variables }: Program): ReadonlyMap<A
         if (isArgument && isAwaited(node.params[0])) fates.set(node, "kept")
         return read(node, node), false
       }
+      for (const fork of droppedBy(node, parent)) fates.set(fork, "dropped")
       if (node.type !== "YieldExpression" || node.argument?.type !== "CallExpression") return true
-      const { arguments: [first], callee } = node.argument
+      const { arguments: [first], callee } = coreOf(node.argument)
       const id = parent?.type === "VariableDeclarator" && parent.id.type === "Identifier" ? parent.id : undefined
       if (first && /^effect\/Fiber\/(join|interrupt)(All)?$/.test(pathOf(callee))) {
         for (const fiber of first.type === "ArrayExpression" ? first.elements : [first]) {

@@ -71,10 +71,10 @@ export const rewrite = (program: Program, { frozen, perRun }: Decision, missing:
       walk(node.arguments[0]!, visit, node)
       replace(node.arguments[0]!.end, node.end, "")
     } else if (forks.has(node) && parent !== node) {
-      const isCallback = "params" in node
-      insert(node.start, `${tools}.${isCallback ? "keeping" : "forked"}(`)
+      const tool = node.type === "YieldExpression" ? "forked" : "params" in node ? "keeping" : "dropping"
+      insert(node.start, `${tools}.${tool}(`)
       walk(node, visit, node)
-      insert(node.end, isCallback ? ")" : `, "${forks.get(node)}")`)
+      insert(node.end, tool === "forked" ? `, "${forks.get(node)}")` : ")")
     } else if (frozen.has(node) && parent !== node && !isMethod(parent)) {
       insert(node.start, `${tools}.constant(`)
       walk(node, visit, node)
