@@ -1,7 +1,7 @@
 // What the in-memory layer passes, a server passes, and with the same result. What stalls there fails the test here.
 import { Cause, Effect, Exit, Layer, Logger, ManagedRuntime } from "effect"
 import { afterAll, describe, expect, it } from "vitest"
-import { ZWorker, ZWorkerFactory, ZWorkflowClient, type ZWorkflowOptions, ZWorkflowStub } from "ztemporal"
+import { ZActivity, ZWorker, ZWorkerFactory, ZWorkflowClient, type ZWorkflowOptions, ZWorkflowStub } from "ztemporal"
 import { type TestServices, WorkflowDefectError, ZTestWorkflowEnvironment as Environment } from "ztemporal/testing"
 import { live } from "../../src/testing/internal/environment.ts"
 import { eventually, Temporal, unique } from "../support/server.ts"
@@ -16,6 +16,11 @@ const appOn = (environment: Layer.Layer<TestServices, unknown>) => {
   const activities = {
     echo: Effect.succeed,
     text: (n: number) => Effect.succeed("x".repeat(n)),
+    crash: (isCause: boolean) => {
+      const error = new Error(`The answer was ${"x".repeat(3e6)}`)
+      return Effect.die(isCause ? new Error("No good", { cause: error }) : error)
+    },
+    policy: () => Effect.map(ZActivity.info, ({ retryPolicy }) => ({ ...retryPolicy })),
     nap: () => Effect.sleep("1500 millis"),
     hang: () => Effect.never
   }
@@ -74,6 +79,16 @@ describe.each(Object.entries({
     expect(exit).toEqual(Exit.succeed("finished"))
   })
 
+  it("an update with a long id is refused, as is a signal-with-start that is to fail if it finds a run", async () => {
+    const exit = await app.withStub((stub) =>
+      Effect.all([
+        Effect.flip(ZWorkflowStub.signalWithStart(stub.play("woken", ""), stub.wake())),
+        Effect.tap(Effect.succeed({ reason: "Started" }), ZWorkflowStub.start(stub.play("woken", ""))),
+        Effect.flip(ZWorkflowStub.update(stub.finish(), { updateId: "x".repeat(1001) }))
+      ]).pipe(Effect.map((all) => all.map(({ reason }) => reason))), { workflowIdConflictPolicy: "FAIL" })
+    expect(exit).toEqual(Exit.succeed(["InvalidArgument", "Started", "InvalidArgument"]))
+  })
+
   it("updates that do not fit in one task are all answered", async () => {
     const sizes = Array(5).fill(1_300_000)
     const exit = await app.withStub((stub) =>
@@ -109,6 +124,14 @@ describe.each(Object.entries({
     ["closedChild", ["ExternalWorkflowError NotFound", "no failure"]],
     ["childNotWaitedFor", "ChildWorkflowError Cancelled"],
     ["memoInNextRun", {}],
+    ["hugeDefect", [["Failed", true], ["Failed", true]]],
+    ["defaultRetries", {
+      initialInterval: 1000,
+      backoffCoefficient: 2,
+      maximumInterval: 100_000,
+      maximumAttempts: 0,
+      nonRetryableErrorTypes: []
+    }],
     ["historyLengths", [3, 9, 9, 15, 22]]
   ])("%s has the same result", async (name, expected) => {
     expect(await app.play(name)).toEqual(Exit.succeed(expected))
@@ -126,6 +149,9 @@ describe.each(Object.entries({
     ["reservedQueue", /reserved prefix/],
     ["sameActivityId", /id:? "?x/i],
     ["longFairnessKey", /fairness ?key/i],
+    ["negativeWeight", /greater than zero/],
+    ["signalToNoId", /workflow ?id/i],
+    ["signalToBadRun", /run ?id/i],
     ["tooManyActivities", /pending activities/],
     ["unknownLocalActivity", /'missing' not registered/],
     ["longChildId", /workflow ?id.*limit/i],
@@ -142,6 +168,10 @@ describe.each(Object.entries({
   it.each<[string, Partial<ZWorkflowOptions>]>([
     ["a long id", { workflowId: "é".repeat(501) }],
     ["a reserved queue", { taskQueue: "/_sys/mine" }],
+    ["policies that contradict", {
+      workflowIdConflictPolicy: "TERMINATE_EXISTING",
+      workflowIdReusePolicy: "REJECT_DUPLICATE"
+    }],
     ["a backoff that shrinks", { retry: { backoffCoefficient: 0.5 } }],
     ["an unregistered search attribute", {
       typedSearchAttributes: [{ key: { name: "Unknown", type: "KEYWORD" }, value: "a" }]

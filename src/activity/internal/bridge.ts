@@ -6,9 +6,9 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as References from "effect/References"
 import type * as Scope from "effect/Scope"
-import { decodeArgs, encodeResult, orThrow } from "../../contract/internal/codec.ts"
+import { decodeArgs, encodeResult, orThrow, shorten } from "../../contract/internal/codec.ts"
 import { asError } from "../../contract/internal/defects.ts"
-import { encodeError, invalidInput, tooLarge } from "../../contract/internal/failures.ts"
+import { encodeError, invalidInput, messageChain, tooLarge } from "../../contract/internal/failures.ts"
 import { withIncomingHeaders } from "../../contract/internal/headers.ts"
 import type { AnyHandler } from "../../contract/internal/implementation.ts"
 import { payloadSize } from "../../contract/internal/payloadSize.ts"
@@ -70,6 +70,15 @@ const typeOf = ({ constructor, name }: Error, { info }: SdkContext): string => {
   return names.find((one) => info.retryPolicy?.nonRetryableErrorTypes?.includes(one)) || names[0] || name
 }
 
+/** The characters in the messages and stacks of an error and its causes. */
+const lengthOf = (error: unknown, depth = 0): number =>
+  error instanceof Error && depth < 20
+    ? error.message.length + (error.stack?.length ?? 0) + lengthOf(error.cause, depth + 1)
+    : 0
+
+/** A failure that a server would not take is never reported, and the attempt would hang until its timeout. */
+const longestError = 500_000
+
 const thrownFor = (cause: Cause.Cause<unknown>, sdk: SdkContext, { toFailure }: BridgeOptions): unknown => {
   const signal = sdk.cancellationSignal
   const died = cause.reasons.find(Cause.isDieReason)
@@ -85,7 +94,10 @@ const thrownFor = (cause: Cause.Cause<unknown>, sdk: SdkContext, { toFailure }: 
   }
   const error = asError(reason)
   if (error instanceof TemporalFailure) return error
-  return Object.assign(ApplicationFailure.fromError(error, { type: typeOf(error, sdk) }), { stack: error.stack })
+  const type = typeOf(error, sdk)
+  return lengthOf(error) > longestError
+    ? Object.assign(ApplicationFailure.retryable(messageChain(error), type), { stack: shorten(error.stack ?? "") })
+    : Object.assign(ApplicationFailure.fromError(error, { type }), { stack: error.stack })
 }
 
 const traced = <A, R>(effect: Effect.Effect<A, unknown, R>, { info }: SdkContext): Effect.Effect<A, unknown, R> => {

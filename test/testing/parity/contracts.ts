@@ -11,6 +11,8 @@ import {
 export const Work = activityInterface("Work", {
   echo: activityMethod({ input: Schema.String, success: Schema.String }),
   text: activityMethod({ input: Schema.Int, success: Schema.String }),
+  crash: activityMethod({ input: Schema.Boolean }),
+  policy: activityMethod({ success: Schema.Json }),
   nap: activityMethod(),
   hang: activityMethod()
 })

@@ -54,6 +54,16 @@ const casesFor = (id: string, given: string, woken: Effect.Effect<unknown>) => {
       Effect.all([sdkActivity({ activityId: "x" }), sdkActivity({ activityId: "x" })], { concurrency: 2 }),
     activityIdAgain: () => Effect.all([sdkActivity({ activityId: "x" }), sdkActivity({ activityId: "x" })]),
     longFairnessKey: () => sdkActivity({ priority: { fairnessKey: "k".repeat(65) } }),
+    negativeWeight: () => sdkActivity({ priority: { fairnessWeight: -1 } }),
+    signalToNoId: () => ZWorkflow.newExternalWorkflowStub(Case, "").wake(),
+    signalToBadRun: () => ZWorkflow.newExternalWorkflowStub(Case, { workflowId: "other", runId: "latest" }).wake(),
+    defaultRetries: () => work().policy(),
+    hugeDefect: () =>
+      Effect.forEach([false, true], (isCause) =>
+        Effect.map(
+          Effect.flip(work({ retry: { maximumAttempts: 1 } }).crash(isCause)),
+          ({ message, reason }) => [reason, message.includes("The answer was xxx")]
+        )),
     tooManyActivities: () =>
       ZWorkflow.fromPromise(() =>
         Promise.all(

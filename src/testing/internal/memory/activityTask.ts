@@ -1,7 +1,6 @@
 import {
   type ActivitySerializationContext,
   decodePriority,
-  decompileRetryPolicy,
   encodeRetryState,
   encodeTimeoutType,
   type Payload,
@@ -17,7 +16,7 @@ import type { ActivityWorker, Answer, Assignment, Running } from "./activityWork
 import { FaultyAttempts } from "./faultyAttempts.ts"
 import { Refusal } from "./limits.ts"
 import { millisOf } from "./model.ts"
-import { retryAfter } from "./retry.ts"
+import { retryAfter, withDefaults } from "./retry.ts"
 import type { Run } from "./run.ts"
 
 /** The command that schedules an activity, or a local one. */
@@ -227,7 +226,6 @@ export class ActivityTask {
   private assignment(current: Current): Assignment {
     const { context, details, request, run: { execution, start, world } } = this
     const heartbeatTimeoutMs = millisOf(request.heartbeatTimeout)
-    const retryPolicy = decompileRetryPolicy(request.retryPolicy)
     const taskToken = Buffer.from(current.token)
     return {
       context,
@@ -247,7 +245,7 @@ export class ActivityTask {
         ...heartbeatTimeoutMs && { heartbeatTimeoutMs },
         isLocal: this.isLocal,
         ...request.priority && { priority: decodePriority(request.priority) },
-        ...retryPolicy && { retryPolicy },
+        retryPolicy: withDefaults(request.retryPolicy),
         scheduledTimestampMs: this.scheduledAt,
         scheduleToCloseTimeoutMs: millisOf(request.scheduleToCloseTimeout) ?? 0,
         startToCloseTimeoutMs: millisOf(request.startToCloseTimeout) ?? this.deadline - this.scheduledAt,

@@ -3,7 +3,7 @@ import proto, { type coresdk } from "@temporalio/proto"
 import * as Duration from "effect/Duration"
 import { type ActivityRequest, ActivityTask, unsuccessful } from "./activityTask.ts"
 import { Child, childFailure } from "./children.ts"
-import { demand, Refusal, serverLimits, sizeOf } from "./limits.ts"
+import { checkExecution, demand, Refusal, serverLimits, sizeOf } from "./limits.ts"
 import { type Command, type Fields, type Job, millisOf } from "./model.ts"
 import type { Run } from "./run.ts"
 import type { MemoryServer } from "./server.ts"
@@ -246,6 +246,7 @@ export class Commands {
     answer: (failure: NonNullable<Job["resolveSignalExternalWorkflow"]>["failure"] & {} | null) => Job
   ): void {
     const { run } = this
+    checkExecution(target?.workflowId, target?.runId)
     this.demandRoom(what, this.requestsToOthers[what]++)
     run.record(1)
     run.world.timeline.job(() => {

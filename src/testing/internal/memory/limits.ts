@@ -52,13 +52,20 @@ const fitsType: Record<NonNullable<Attributes>[string], (value: unknown) => bool
   Datetime: (value) => isText(value) && /^\d{4}-\d\d-\d\dT/.test(String(value))
 }
 
-const checkName = (what: string, name: string | null | undefined): void => {
+/** Refuses a name or an id that is empty or too long. */
+export const checkName = (what: string, name: string | null | undefined): void => {
   demand(Boolean(name), () => `${what} is empty`)
   const bytes = Buffer.byteLength(name!)
   demand(
     bytes <= serverLimits.nameBytes,
     () => `${what} has ${bytes} bytes, over the limit of ${serverLimits.nameBytes}`
   )
+}
+
+/** Refuses what names no run that could be. */
+export const checkExecution = (workflowId: string | null | undefined, runId: string | null | undefined): void => {
+  checkName("The workflow id", workflowId)
+  demand(!runId || /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(runId), () => `The run id "${runId}" is no UUID`)
 }
 
 const checkQueue = (taskQueue: string | null | undefined): void => {
@@ -84,6 +91,7 @@ const checkRetry = (of: string, retry: Start["retry"] | undefined): void => {
 }
 
 const checkPriority = (of: string, priority: Start["priority"] | undefined): void => {
+  demand((priority?.fairnessWeight ?? 0) >= 0, () => `The fairnessWeight of ${of} must be greater than zero`)
   const bytes = Buffer.byteLength(priority?.fairnessKey ?? "")
   demand(
     bytes <= serverLimits.fairnessKeyBytes,

@@ -8,7 +8,7 @@ import proto, { type temporal } from "@temporalio/proto"
 import { asksToResend, messageChain, unprocessedUpdate } from "../../../contract/internal/failures.ts"
 import { grpcError, poll, serve, unsupported } from "./connection.ts"
 import { closeEvent, outlinePage } from "./history.ts"
-import { serverLimits } from "./limits.ts"
+import { checkName, demand, serverLimits } from "./limits.ts"
 import { type Letter, millisOf, type Start, type Update } from "./model.ts"
 import type { Run } from "./run.ts"
 import type { MemoryServer } from "./server.ts"
@@ -86,12 +86,17 @@ export const workflowMethods = (
   const start = (request: StartRequest, conflict?: WorkflowIdConflictPolicy): Run => {
     const wanted = startOf(request)
     limits.start(wanted)
-    const run = server.start(
-      wanted,
-      {},
-      decodeWorkflowIdReusePolicy(request.workflowIdReusePolicy),
-      decodeWorkflowIdConflictPolicy(request.workflowIdConflictPolicy) ?? conflict
+    const ifClosed = decodeWorkflowIdReusePolicy(request.workflowIdReusePolicy)
+    const ifOpen = decodeWorkflowIdConflictPolicy(request.workflowIdConflictPolicy) ?? conflict
+    demand(
+      ifClosed !== "REJECT_DUPLICATE" || ifOpen !== "TERMINATE_EXISTING",
+      () => "The id policies REJECT_DUPLICATE and TERMINATE_EXISTING contradict each other"
     )
+    demand(
+      conflict === undefined || ifOpen !== "FAIL",
+      () => "A signal-with-start cannot have the conflict policy FAIL"
+    )
+    const run = server.start(wanted, {}, ifClosed, ifOpen)
     if (run === undefined) throw grpcError("ALREADY_EXISTS", "Workflow execution already started")
     return run
   }
@@ -99,6 +104,7 @@ export const workflowMethods = (
   const sendUpdate = (run: Run, { request }: UpdateRequest): readonly [Run, Update] => {
     const { args, header, name } = request!.input!
     const updateId = request!.meta!.updateId!
+    checkName("The update's id", updateId)
     const known = run.updates.get(updateId)
     if (known?.accepted) return [run, known]
     const counted = [...open(run).updates.values()].filter((update) => update.accepted || !update.outcome)
