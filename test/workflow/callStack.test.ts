@@ -4,6 +4,7 @@ import { fileURLToPath } from "node:url"
 import { expect, test } from "vitest"
 import { ZWorker, ZWorkerFactory, ZWorkflowClient, ZWorkflowStub } from "ztemporal"
 import { ZTestWorkflowEnvironment as Environment } from "ztemporal/testing"
+import { live } from "../../src/testing/internal/environment.ts"
 import { testApp } from "../support/app.ts"
 import { eventually, Temporal, unique } from "../support/server.ts"
 import { Waits } from "./fixtures/waits.ts"
@@ -89,6 +90,7 @@ test.each([
   return Effect.gen(function*() {
     const stub = (yield* ZWorkflowClient).newWorkflowStub(Waits, { workflowId: taskQueue, taskQueue })
     yield* ZWorkflowStub.start(stub.run("checkOut"))
-    expect((yield* Environment.getDiagnostics).split("\n").slice(-5).map((line) => line.slice(2))).toEqual(checkOut)
+    const diagnostics = yield* live(eventually(Environment.getDiagnostics, (text) => text.includes("waits for")))
+    expect(diagnostics.split("\n").slice(-5).map((line) => line.slice(2))).toEqual(checkOut)
   }).pipe(Effect.provide(Layer.provideMerge(worker, environment)), Effect.runPromise)
 })

@@ -131,13 +131,18 @@ describe.concurrent("a roll-over", () => {
       expect((yield* end).applied).toEqual(names(3))
     }))
 
-  it("hands a finalizer the signal that it waits for", () =>
-    app.run(function*() {
-      const { id, result, stub } = yield* play("finalizerAwaitsSignal")
-      yield* app.recorded(id, "activityTaskCompleted")
-      yield* stub.go()
-      expect(yield* result).toBe("next")
-    }))
+  it.each(["before", "after"])(
+    "hands a finalizer the signal that comes %s it begins to wait for it",
+    (when) =>
+      app.run(function*() {
+        const { id, result, stub } = yield* play("finalizerAwaitsSignalLater")
+        yield* app.written(id, "gate")
+        if (when === "before") yield* Effect.andThen(stub.go(), stub.steps())
+        yield* app.open(id)
+        if (when === "after") yield* Effect.all([app.recorded(id, "activityTaskCompleted"), stub.steps(), stub.go()])
+        expect(yield* result).toBe("next")
+      })
+  )
 
   it.each(["roll", "end"])("or another %s of the run undoes a saga in another fiber", (how) =>
     app.run(function*() {

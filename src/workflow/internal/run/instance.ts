@@ -22,12 +22,12 @@ import { close, type ClosingRun, type Ending } from "./closing.ts"
 import { Defects, type Verdicts } from "./defects.ts"
 import type { Drain } from "./drain.ts"
 import { hasTrueDefect } from "./failureTypes.ts"
-import type { AnyFiber } from "./fibers.ts"
+import { type AnyFiber, forCall } from "./fibers.ts"
 import type { Host } from "./host.ts"
 import { type Event, type Roll, settingUp, type State, transition } from "./life.ts"
 import { Messages } from "./messages.ts"
 import type { Sagas } from "./sagas.ts"
-import { onceIdle } from "./waits.ts"
+import { awaitUnless } from "./waits.ts"
 
 /** The run that the current fiber belongs to. It is provided wherever the runtime is. */
 const CurrentInstance: Context.Service<WorkflowRuntime, Instance> = Context.Service("ztemporal/Instance")
@@ -60,6 +60,7 @@ export class Instance implements ClosingRun, Verdicts {
   private readonly defects: Defects
   private root: AnyFiber | undefined
   private closer: AnyFiber | undefined
+  private watched: State | undefined
 
   constructor(definition: Definition, host: Host, headers: Headers | undefined) {
     this.definition = definition
@@ -124,6 +125,7 @@ export class Instance implements ClosingRun, Verdicts {
   on(event: Event): void {
     this.state = transition(this.state, event)
     this.messages.release()
+    this.watchHeld()
     if (event._tag !== "Cancelled" && event._tag !== "Failed") return
     // `close` interrupts the handlers once the main fiber has ended. If it is past that, this does it.
     if (this.root?.pollUnsafe() === undefined) this.root?.interruptUnsafe()
@@ -148,16 +150,7 @@ export class Instance implements ClosingRun, Verdicts {
   /** Takes a signal. `done` may be called before this returns. */
   signal(...args: Parameters<Messages["signal"]>): void {
     this.messages.signal(...args)
-    const { messages } = this
-    if (this.state._tag !== "RollingOver" || messages.held.length === 0) return
-    // A finalizer may be waiting for the very signal that is held.
-    const isAwaited = (): boolean =>
-      this.state._tag === "RollingOver" && messages.isCarrying &&
-      this.host.fibers.progress(this.root?.pollUnsafe() === undefined ? this.root! : this.closer!) === "parked"
-    onceIdle(this.host, Change.carrySignals, isAwaited, () => {
-      messages.isCarrying = false
-      messages.release()
-    })()
+    this.watchHeld()
   }
 
   warn(message: string): void {
@@ -182,6 +175,24 @@ export class Instance implements ClosingRun, Verdicts {
   report(cause: Cause.Cause<unknown>): void {
     const message = "A forked fiber has a defect. Unless the code awaits that fiber, the task fails before the run ends"
     Effect.runForkWith(this.context)(Effect.logError(message, cause))
+  }
+
+  /** A finalizer of a roll-over may come to wait for the very signal that is held. Then this run handles them all. */
+  private watchHeld(): void {
+    const { host, messages, state } = this
+    if (state._tag !== "RollingOver" || messages.held.length === 0 || this.watched === state) return
+    this.watched = state
+    const isOver = (): boolean => this.state !== state || !messages.isCarrying
+    const isAwaited = (): boolean => {
+      const fiber = this.root?.pollUnsafe() === undefined ? this.root : this.closer
+      return host.fibers.live.has(fiber!) && host.fibers.progress(fiber!) === "parked"
+    }
+    const watch = Effect.map(awaitUnless(host, Change.carrySignals, isOver, isAwaited, forCall), (wasOver) => {
+      if (wasOver) return
+      messages.isCarrying = false
+      messages.release()
+    })
+    Effect.runForkWith(this.context)(watch)
   }
 
   private close(exit: Exit.Exit<unknown, unknown>): void {

@@ -1,8 +1,8 @@
 import { ApplicationFailure } from "@temporalio/common"
-import type { WorkflowInternalsInterceptor } from "@temporalio/workflow"
+import type { ActivateInput, WorkflowInternalsInterceptor } from "@temporalio/workflow"
 import * as Effect from "effect/Effect"
 import type { Room } from "../../../contract/internal/keptBack.ts"
-import { defaultPayloadLimit } from "../../../contract/internal/payloadSize.ts"
+import { defaultPayloadLimit, payloadSize } from "../../../contract/internal/payloadSize.ts"
 import { Change, type Fibers, forCall } from "../run/index.ts"
 import type { Runtime } from "../runtime.ts"
 
@@ -42,6 +42,19 @@ export const passingOverUpdates: WorkflowInternalsInterceptor = {
         updateResponse?.rejected?.applicationFailureInfo?.type !== noRoomType
       )
     })
+}
+
+/** The bytes of each update that an activation brings, by its id. What does not decode counts as well. */
+export const sizesOfUpdates = (
+  jobs: NonNullable<ActivateInput["activation"]["jobs"]>
+): ReadonlyMap<unknown, number> | undefined => {
+  let sizes: Map<unknown, number> | undefined
+  for (const { doUpdate } of jobs) {
+    if (!doUpdate) continue
+    sizes ??= new Map()
+    sizes.set(doUpdate.id, payloadSize((doUpdate.input ?? []).map(({ data }) => data)))
+  }
+  return sizes
 }
 
 interface Place {

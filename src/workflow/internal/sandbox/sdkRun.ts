@@ -17,7 +17,7 @@ import { type NextRun, Runtime } from "../runtime.ts"
 import { type Streams, streamsOf } from "../streams.ts"
 import { activator, failsRun, intercept, isIntercepted, whenTrue } from "./activator.ts"
 import { asyncContext, FibersInContext } from "./asyncContext.ts"
-import { noRoom, passingOverUpdates } from "./budget.ts"
+import { noRoom, passingOverUpdates, sizesOfUpdates } from "./budget.ts"
 import { wrapConverter } from "./converter.ts"
 import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
@@ -59,6 +59,7 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
       const jobs = input.activation.jobs ?? []
       // The SDK drops it.
       currentRun().cancelReason ??= jobs.find((job) => job.cancelWorkflow)?.cancelWorkflow?.reason || undefined
+      currentRun().updateSizes = sizesOfUpdates(jobs)
       currentRun().runtime.budget.activate(jobs.every((job) => job.resolveActivity?.isLocal))
       // A start that comes alone takes the same way: a refused update is there in the first run, and not in a replay.
       if (!jobs[0]?.initializeWorkflow) return next(input)
@@ -88,6 +89,7 @@ class SdkRun implements Host {
   incoming: Headers | undefined
   nextHeaders: Headers | undefined
   cancelReason: string | undefined
+  updateSizes: ReadonlyMap<unknown, number> | undefined
   readonly context: Context.Context<WorkflowRuntime>
   /** Only an interceptor fills an AsyncLocalStorage, so other runs are spared the cost. */
   readonly keepsContexts = isIntercepted()
@@ -232,7 +234,7 @@ class SdkRun implements Host {
   private update(instance: Instance, method: Method, message: Message, done: Done): void {
     const updateId = message.updateId!
     // The acceptance of an update has all of its request.
-    this.runtime.budget.spend(payloadSize(message.args))
+    this.runtime.budget.spend(this.updateSizes?.get(updateId) ?? 0)
     if (this.handover.knows(updateId)) return done(this.handover.recall(updateId))
     instance.messages.update(...this.traced("HandleUpdate", message, (outcome) => {
       const answer = this.limited(method, outcome)
@@ -283,9 +285,9 @@ class SdkRun implements Host {
     const handler = (...args: Array<unknown>): unknown =>
       toHandlerResult(this.fibers, (done) => this.update(instance, method, message(args), done))
     const validator = (...args: Array<unknown>): void => {
-      const [{ budget }, size] = [this.runtime, payloadSize(args)]
-      if (!budget.mayAnswer(size)) throw noRoom()
       const update = message(args)
+      const [{ budget }, size] = [this.runtime, this.updateSizes?.get(update.updateId) ?? 0]
+      if (!budget.mayAnswer(size)) throw noRoom()
       const refusal = this.handover.knows(update.updateId) ? undefined : instance.messages.validate(update)
       if (refusal === undefined) return
       budget.refuse(size)
