@@ -2,7 +2,7 @@
 import { Effect, Exit, Layer, Logger } from "effect"
 import { expect, it, vi } from "vitest"
 import { ZWorker, ZWorkerFactory } from "ztemporal"
-import { ZTestWorkflowEnvironment as Environment } from "ztemporal/testing"
+import { ZSimulation, ZTestWorkflowEnvironment as Environment } from "ztemporal/testing"
 import { live } from "../../src/testing/internal/environment.ts"
 import { testApp } from "../support/app.ts"
 import { unique } from "../support/server.ts"
@@ -61,3 +61,12 @@ it.concurrent.each(Array.from({ length: last - first + 1 }, (_, index) => first 
     expect(outcomeOf(imported), JSON.stringify(planFor(seed))).toEqual(outcomeOf(bundled))
   }
 )
+
+it.each([1, 2, 3, 4, 5, 6, 7, 8, 9, 10])("the simulation raises no alarm for the workflow of seed %i", (seed) => {
+  const scenario = Effect.suspend(() => play(planFor(seed), unique("simulated"), "entity"))
+  return Effect.runPromise(ZSimulation.check(
+    ZWorker.toLayer(withEntity(ZWorkerFactory.newWorker("entity"))),
+    Effect.map(scenario, (played) => expect(problemsOf(played)).toEqual([])),
+    { runs: 15, seed, maxFaults: 5 }
+  ))
+})

@@ -29,6 +29,14 @@ export interface Answer {
   readonly plain: Array<Command>
   /** What goes to the server. */
   readonly bytes: number
+  /** The SDK's flags. A history keeps them, and a replay without them would behave as an old SDK did. */
+  readonly flags: ReadonlyArray<number>
+}
+
+/** An activation that has been. */
+interface Entry extends ReturnType<typeof asRecorded>, Pick<Answer, "flags"> {
+  readonly moment: Moment
+  readonly sandbox: Sandbox
 }
 
 interface Loaded {
@@ -49,7 +57,7 @@ export class Instance {
   private readonly execution: Execution
   private readonly taskQueue: string
   private readonly converter: LoadedDataConverter
-  private readonly record: Array<ReturnType<typeof asRecorded> & { moment: Moment; sandbox: Sandbox }> = []
+  private readonly record: Array<Entry> = []
   private loaded: Loaded | undefined
 
   constructor(execution: Execution, taskQueue: string, converter: LoadedDataConverter) {
@@ -60,15 +68,17 @@ export class Instance {
 
   /** Runs the code until it has taken in some jobs. Rejects with what fails the task. */
   async activate(worker: WorkflowWorker, moment: Moment, jobs: Array<Job>): Promise<Answer> {
-    const answer = await this.step(await this.load(worker), moment, jobs, false)
+    const answer = await this.step(await this.load(worker), moment, jobs)
     const recorded = asRecorded(jobs, answer.plain)
-    if (recorded.jobs.length > 0) this.record.push({ ...recorded, moment, sandbox: worker.sandbox })
+    if (recorded.jobs.length > 0) {
+      this.record.push({ ...recorded, flags: answer.flags, moment, sandbox: worker.sandbox })
+    }
     return answer
   }
 
   /** Puts a query to the code, which leaves no record. */
   async query(worker: WorkflowWorker, job: Job): Promise<Answer> {
-    return this.step(await this.load(worker), this.record.at(-1)!.moment, [job], false)
+    return this.step(await this.load(worker), this.record.at(-1)!.moment, [job])
   }
 
   /** Drops the run from its worker. */
@@ -85,9 +95,9 @@ export class Instance {
     await this.evict()
     const loaded: Loaded = this.loaded = { worker, codecs: await this.codecRunner() }
     worker.cached.add(this.evict)
-    for (const { commands, jobs, moment, sandbox } of this.record) {
+    for (const { commands, flags, jobs, moment, sandbox } of this.record) {
       const sameCode = sandbox === worker.sandbox
-      const problem = difference(commands, (await this.step(loaded, moment, jobs, true)).plain, sameCode)
+      const problem = difference(commands, (await this.step(loaded, moment, jobs, flags)).plain, sameCode)
       if (problem === undefined) continue
       await this.evict()
       const what = `The run does not replay: at event ${moment.historyLength} ${problem}`
@@ -104,7 +114,8 @@ export class Instance {
     return new WorkflowCodecRunner(payloadCodecs, context, true)
   }
 
-  private async step(loaded: Loaded, moment: Moment, jobs: Array<Job>, isReplaying: boolean): Promise<Answer> {
+  /** With the flags that it once used, an activation is a replay. */
+  private async step(loaded: Loaded, moment: Moment, jobs: Array<Job>, used?: Answer["flags"]): Promise<Answer> {
     const { codecs, worker } = loaded
     const sent = Activation.fromObject({
       runId: this.execution.runId,
@@ -113,7 +124,8 @@ export class Instance {
       historySizeBytes: moment.historySize,
       continueAsNewSuggested: moment.reasons.length > 0,
       suggestContinueAsNewReasons: moment.reasons,
-      isReplaying,
+      isReplaying: used !== undefined,
+      availableInternalFlags: used,
       jobs
     })
     // Codecs work in place, so they get a copy.
@@ -133,7 +145,8 @@ export class Instance {
     const commands = codecs ? commandsIn(encoded) : plain
     // A local activity's input stays in the worker.
     const kept = commands.flatMap((one) => one.scheduleLocalActivity?.arguments ?? [])
-    return { commands, plain, bytes: kept.reduce((sum, { data }) => sum - (data?.length ?? 0), encoded.length) }
+    const flags = completion.successful?.usedInternalFlags ?? []
+    return { commands, plain, flags, bytes: kept.reduce((sum, { data }) => sum - (data?.length ?? 0), encoded.length) }
   }
 
   private async create(
