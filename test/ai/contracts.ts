@@ -41,6 +41,8 @@ export const Ask = workflowInterface("Ask", {
   })
 })
 
+export const UseTool = workflowInterface("UseTool", { run: workflowMethod() })
+
 export const Agent = workflowInterface("Agent", {
   run: workflowMethod({ input: Schema.String, success: Schema.String, error: AiError.AiError }),
   decide: signalMethod({ input: Schema.Boolean }),

@@ -16,7 +16,7 @@ import { type ChatRequest, textOf } from "../../examples/agent/src/standIn/proto
 import { type Completion, type Refusal, serveStandIn } from "../../examples/agent/src/standIn/server.ts"
 import { testApp } from "../support/app.ts"
 import { eventually, unique } from "../support/server.ts"
-import { Agent, Ask, Embed, Maths, Order, OutOfStock, Shop } from "./contracts.ts"
+import { Agent, Ask, Embed, Maths, Order, OutOfStock, Shop, UseTool } from "./contracts.ts"
 import { keepHistory } from "./keepHistory.ts"
 
 // Each test has its own prompt, and so its own answers from the stand-in. The last answer repeats.
@@ -244,6 +244,14 @@ describe("ZToolkit", () => {
       yield* ZWorkflowStub.result(stub)
       expect(orders.splice(0)).toEqual(approved ? [order] : [])
       expect(resultsIn(requests[1]!)[0]).toContain(approved ? "1970" : "execution-denied")
+    }))
+
+  test("a tool that is called by its name gets five attempts", () =>
+    app.run(function*() {
+      const [stub, id] = app.stub(UseTool)
+      yield* stub.run()
+      const { events } = yield* app.client().fetchHistory(id)
+      expect(events!.flatMap((event) => event.activityTaskStartedEventAttributes?.attempt ?? [])).toEqual([5])
     }))
 
   test("what cannot be a safe tool is refused, by name", () => {

@@ -2,7 +2,7 @@ import { Deferred, Effect, Schema, Stream } from "effect"
 import { Chat, EmbeddingModel, LanguageModel, Prompt, Tool, Toolkit } from "effect/ai"
 import { ZWorkflow } from "ztemporal"
 import { ZEmbeddingModel, ZLanguageModel, ZToolkit } from "ztemporal/ai"
-import { Agent, Ask, Embed, Maths, type Order, Shop } from "./contracts.ts"
+import { Agent, Ask, Embed, Maths, type Order, Shop, UseTool } from "./contracts.ts"
 
 const Event = Schema.Struct({ at: Schema.Date, note: Schema.optionalKey(Schema.String) })
 
@@ -79,4 +79,13 @@ export const EmbedImpl = ZWorkflow.implement(Embed, {
       tokens: usage.inputTokens
     }
   }, Effect.provide(ZEmbeddingModel.layer({ batchSize: 2 })))
+})
+
+const plain = ZToolkit.make(Shop, { startToCloseTimeout: "1 minute", retry: { initialInterval: "1 millis" } })
+
+export const UseToolImpl = ZWorkflow.implement(UseTool, {
+  run: Effect.fnUntraced(function*() {
+    const tools = ZToolkit.byName(yield* Effect.provide(plain, plain.layer))
+    yield* Stream.runDrain(yield* tools.handle("crash", {}))
+  }, Effect.ignore)
 })

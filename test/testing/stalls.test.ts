@@ -133,3 +133,26 @@ describe.each(Object.entries(environments))("%s", (where, environment) => {
     )
   })
 })
+
+it("with infinite patience, bears with a standstill that would fail another test", async () => {
+  const outcomeWith = (patience: number, isOver: Promise<unknown>) =>
+    Effect.gen(function*() {
+      const stub = (yield* ZWorkflowClient).newWorkflowStub(Scene, { taskQueue: "waits", workflowId: "1" })
+      yield* ZWorkflowStub.start(stub.play("waitThenAnswer"))
+      const result = yield* Effect.forkChild(ZWorkflowStub.result(stub))
+      yield* Effect.forkChild(Effect.andThen(Effect.promise(() => isOver), stub.go()))
+      return (yield* Fiber.await(result))._tag
+    }).pipe(
+      Effect.provide(
+        ZWorkerFactory.newWorker("waits").pipe(
+          ZWorker.addWorkflows(new URL("./stalls/workflows.ts", import.meta.url)),
+          ZWorker.toLayer,
+          Layer.provideMerge(Environment.layerInMemory({ patience })),
+          Layer.provideMerge(Logger.layer([]))
+        )
+      ),
+      Effect.runPromise
+    )
+  const impatient = outcomeWith(200, new Promise(() => {}))
+  expect(await Promise.all([impatient, outcomeWith(Infinity, impatient)])).toEqual(["Failure", "Success"])
+})

@@ -194,3 +194,12 @@ it.concurrent("refuses a cap below one and a timeout of zero", () =>
     expect((yield* app.taskFailure(id)).message).toContain("heartbeatTimeout must be longer than zero")
     yield* ZWorkflowStub.terminate(stub)
   }))
+
+it.concurrent("closes the Scope that its activities share only after the last of them", () =>
+  app.run(function*() {
+    const { addHost, events, reported, run } = fleet()
+    yield* addHost("scoped")
+    yield* run("many")
+    yield* reported("closed", 8)
+    expect(events).toEqual([...Array(8).fill("opened"), ...Array(8).fill("closed")])
+  }))

@@ -326,3 +326,25 @@ describe.concurrent("the plain SDK", () => {
         .toEqual(["HI", ["ours", "THEIRS", "child"]])
     }))
 })
+
+it.concurrent("a version may be 1,000, and no higher", () =>
+  app.run(function*() {
+    expect(yield* app.play("highestVersion", 1000)).toBe(1000)
+    const { id } = yield* app.start("highestVersion", 1001)
+    expect((yield* app.taskFailure(id)).message).toContain("from -1 to 1000")
+    yield* terminate(id)
+  }))
+
+it.concurrent.each([true, false])(
+  "a local activity's marker has its input on request, which is %s",
+  (isWanted) =>
+    app.run(function*() {
+      const { id, result } = yield* app.start("localInput", isWanted)
+      yield* result
+      const { events } = yield* app.client().fetchHistory(id)
+      const texts = events!.flatMap((event) => Object.values(event.markerRecordedEventAttributes?.details ?? {}))
+        .flatMap(({ payloads }) => payloads!.map(({ data }) => Buffer.from(data!).toString()))
+      expect(texts).toContain("9")
+      expect(texts.includes(`"the input"`)).toBe(isWanted)
+    })
+)

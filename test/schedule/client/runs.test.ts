@@ -127,3 +127,36 @@ it("keeps secrets from the server, and whole through a restart and through an up
     yield* handle.trigger()
     expect(yield* resultOfRun(handle, 1)).toContain("for 4242424242")
   })))
+
+it.concurrent.each(
+  [
+    ["SKIP", ["RUNNING"]],
+    ["BUFFER_ONE", ["RUNNING"]],
+    ["TERMINATE_OTHER", ["TERMINATED", "RUNNING"]],
+    ["ALLOW_ALL", ["RUNNING", "RUNNING"]]
+  ] as const
+)(
+  "with the overlap policy %s, a second action leaves the runs %j",
+  (overlapPolicy, expected) =>
+    app.runPromise(Effect.gen(function*() {
+      const client = yield* ZWorkflowClient
+      const schedule = quiet().withSpec(ZScheduleSpec.intervals(every("1 hour"))).withState({ paused: true })
+      const handle = yield* (yield* ZScheduleClient).createSchedule(unique("overlap"), schedule)
+      const at = (time: string) => handle.backfill({ startAt: time, endAt: time, overlapPolicy })
+      const info = Effect.map(rawDescribe(handle.id), ({ info }) => info!)
+      yield* at("2020-01-01T01:00:00Z")
+      yield* eventually(info, ({ actionCount }) => Number(actionCount) === 1)
+      yield* at("2020-01-01T02:00:00Z")
+      const { recentActions } = yield* eventually(
+        info,
+        ({ actionCount, bufferSize, overlapSkipped }) =>
+          Number({ SKIP: overlapSkipped, BUFFER_ONE: bufferSize }[overlapPolicy] ?? Number(actionCount) - 1) === 1
+      )
+      const runs = yield* Effect.forEach(
+        recentActions!,
+        ({ startWorkflowResult }) =>
+          ZWorkflowStub.describe(client.newWorkflowStub(Report, startWorkflowResult!.workflowId!))
+      )
+      expect(runs.map(({ status }) => status.name)).toEqual(expected)
+    }))
+)

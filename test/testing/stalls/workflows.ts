@@ -10,6 +10,7 @@ const tools = ZWorkflow.newActivityStub(Tools, options)
 
 const scenes = (go: Effect.Effect<void>): Record<string, Effect.Effect<unknown, unknown, unknown>> => ({
   wait: go,
+  waitThenAnswer: Effect.as(go, 1),
   afterWork: Effect.all([
     tools.note("first"),
     Effect.sleep(1),

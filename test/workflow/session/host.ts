@@ -1,4 +1,4 @@
-import { Effect, Option } from "effect"
+import { Effect, Option, Scope } from "effect"
 import { ZActivitySession, ZWorker, ZWorkerFactory } from "ztemporal"
 import { Refused, Steps } from "./contracts.ts"
 
@@ -9,8 +9,12 @@ export const stepsOn = (name: string, report: (event: string) => void) => {
     Effect.map(Effect.sleep(20), () => `${name}/${++count}`),
     (value) => say(`released ${value}`)
   ))
+  const scoped = Effect.flatMap(
+    ZActivitySession.scope,
+    (scope) => Effect.as(Effect.andThen(Scope.addFinalizer(scope, say("closed")), say("opened")), name)
+  )
   return Steps.toLayer({
-    where: () => resource,
+    where: () => name === "scoped" ? scoped : resource,
     sessionId: () => Effect.map(ZActivitySession.id, Option.getOrNull),
     refuse: () => Effect.fail(new Refused()),
     work: Effect.fnUntraced(function*() {
