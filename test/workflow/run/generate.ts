@@ -87,7 +87,14 @@ export const play = Effect.fnUntraced(function*({ batches, program }: Plan, work
 
   yield* ZWorkflowStub.start(entity.run(program, fresh))
   for (const [index, batch] of batches.entries()) {
-    const all = Effect.forEach(batch, send)
+    // Once a run has tried to close, a server takes no signal while a task is open, so that task must be let go.
+    const sendAnyway = (event: Event) =>
+      Effect.catchIf(
+        send(event),
+        ({ message }) => message.includes("workflow is closing"),
+        () => Effect.andThen(Deferred.succeed(gate(`${workflowId} ${index}`), undefined), send(event))
+      )
+    const all = Effect.forEach(batch, sendAnyway)
     yield* batch.length === 1 ? all : Effect.andThen(entity.hold(`${index}`), whileHeld(workflowId, `${index}`, all))
   }
   if (!isCancelled) {
