@@ -220,3 +220,19 @@ describe.concurrent("at shutdown", () => {
       })
   )
 })
+
+it("a plain activity may answer at once, and fails with the fix if it gives an Effect", () =>
+  app.run(function*() {
+    const taskQueue = unique("plain")
+    const activities = { now: () => 7, effect: () => Effect.succeed(7), later: async () => Effect.succeed(7) }
+    yield* startWorker(ZWorkerFactory.newWorker(taskQueue).pipe(ZWorker.addPlainActivities(activities)))
+    const options = { taskQueue, startToCloseTimeout: "1m", retry: { maximumAttempts: 1 } }
+    const answers = yield* Effect.forEach(
+      Object.keys(activities),
+      (name) =>
+        Effect.promise(() =>
+          app.client().sdk.activity.execute(name, { ...options, id: unique(name) }).catch(({ cause }) => cause.message)
+        )
+    )
+    expect(answers).toEqual([7, ...Array(2).fill(expect.stringContaining("ZActivity.run"))])
+  }))

@@ -36,9 +36,15 @@ export const headersInterceptor = (sdk: SdkContext): {
   }
 } => ({
   inbound: {
-    execute: (input, next) => {
+    execute: async (input, next) => {
       headersByAttempt.set(sdk, input.headers)
-      return keepingBack(input.headers, sdk.info, () => next(input))
+      const result = await keepingBack(input.headers, sdk.info, () => next(input))
+      // Effect's errors are Effects too.
+      if (!Effect.isEffect(result) || result instanceof Error) return result
+      throw new TypeError(
+        `The activity "${sdk.info.activityType}" returned an Effect, which nothing would run. ` +
+          "Give it to ZActivity.run, or implement the activity with its interface's toLayer"
+      )
     }
   }
 })

@@ -92,6 +92,8 @@ test.concurrent.each([
   ["unknown", "This worker has no workflow of type"],
   ["returnsEffect", "export what ZWorkflow.implement makes"],
   ["awaitsThenReturnsEffect", "export what ZWorkflow.implement makes"],
+  ["returnsGenerator", "returned a generator"],
+  ["returnsStream", "returned a Stream"],
   ["brokenHandler", "the handler is broken"]
 ])("so is a task of the plain function %s", (type, text) =>
   app.run(function*() {

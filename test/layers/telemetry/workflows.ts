@@ -1,5 +1,5 @@
 import { condition, defineSignal, log, setHandler, sleep, workflowInfo } from "@temporalio/workflow"
-import { Deferred, Duration, Effect, Metric, Option, Random } from "effect"
+import { Deferred, Duration, Effect, Metric, Option, Random, Stream } from "effect"
 import { ZWorkflow } from "ztemporal"
 import { Measured, Mishap, Order, Shipment, Steps } from "./contracts.ts"
 
@@ -106,3 +106,9 @@ export async function brokenHandler(): Promise<void> {
 export async function fickle(): Promise<void> {
   if (!workflowInfo().unsafe.isReplaying) await sleep(1)
 }
+
+export function* returnsGenerator() {
+  return yield* Effect.succeed(1)
+}
+
+export const returnsStream = () => Stream.make(1)

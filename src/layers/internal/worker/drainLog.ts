@@ -27,10 +27,14 @@ export const drainLog = (runFork: (effect: Effect.Effect<void>) => unknown): {
   return {
     interceptor: (attempt) => ({
       inbound: {
-        execute: (input, next) => {
+        execute: async (input, next) => {
           running.add(attempt)
           if (draining) watch(attempt)
-          return next(input).finally(() => running.delete(attempt))
+          try {
+            return await next(input)
+          } finally {
+            running.delete(attempt)
+          }
         }
       }
     }),

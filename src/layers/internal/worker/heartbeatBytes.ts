@@ -16,7 +16,7 @@ export const heartbeatResender = (): {
   return {
     interceptor: (sdk) => ({
       inbound: {
-        execute: (input, next) => {
+        execute: async (input, next) => {
           const token = sdk.info.base64TaskToken
           latest.set(token, undefined)
           heartbeatsOf(sdk).resend = () => {
@@ -24,7 +24,11 @@ export const heartbeatResender = (): {
             const bytes = latest.get(token)
             if (bytes !== undefined) send?.(bytes)
           }
-          return next(input).finally(() => latest.delete(token))
+          try {
+            return await next(input)
+          } finally {
+            latest.delete(token)
+          }
         }
       }
     }),

@@ -1,17 +1,25 @@
 import { workflowInfo } from "@temporalio/workflow"
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import { activator } from "./activator.ts"
 
 /** What to do with an Effect that was meant for a workflow. */
 export const implementAdvice =
   "Declare the workflow with workflowInterface, and export what ZWorkflow.implement makes of it and the Effect"
 
-/** Effect's errors are Effects too. A history in which an Effect was taken for a result replays as it was. */
+/** What a result is, if it is a program and not a value. Effect's errors are Effects too. */
+const kindOf = (result: unknown): string | undefined => {
+  if (Effect.isEffect(result)) return result instanceof Error ? undefined : "an Effect"
+  if (Predicate.hasProperty(result, "~effect/Stream")) return "a Stream"
+  return Object.prototype.toString.call(result) === "[object Generator]" ? "a generator" : undefined
+}
+
+/** A history in which a program was taken for a result replays as it was. */
 const refuseEffect = (result: unknown): void => {
-  const { unsafe, workflowType } = workflowInfo()
-  if (!Effect.isEffect(result) || result instanceof Error || unsafe.isReplaying) return
+  const [{ unsafe, workflowType }, kind] = [workflowInfo(), kindOf(result)]
+  if (kind === undefined || unsafe.isReplaying) return
   activator().recordWorkflowTaskError(
-    new TypeError(`The function "${workflowType}" returned an Effect, which nothing would run. ${implementAdvice}`)
+    new TypeError(`The function "${workflowType}" returned ${kind}, which nothing would run. ${implementAdvice}`)
   )
 }
 
