@@ -7,7 +7,7 @@ import * as Predicate from "effect/Predicate"
 import * as References from "effect/References"
 import type * as Scope from "effect/Scope"
 import { decodeArgs, encodeResult, orThrow, shorten } from "../../contract/internal/codec.ts"
-import { asError } from "../../contract/internal/defects.ts"
+import { asError, isUnrunEffect } from "../../contract/internal/defects.ts"
 import { encodeError, invalidInput, messageChain, tooLarge } from "../../contract/internal/failures.ts"
 import { withIncomingHeaders } from "../../contract/internal/headers.ts"
 import type { AnyHandler } from "../../contract/internal/implementation.ts"
@@ -39,8 +39,7 @@ export const headersInterceptor = (sdk: SdkContext): {
     execute: async (input, next) => {
       headersByAttempt.set(sdk, input.headers)
       const result = await keepingBack(input.headers, sdk.info, () => next(input))
-      // Effect's errors are Effects too.
-      if (!Effect.isEffect(result) || result instanceof Error) return result
+      if (!isUnrunEffect(result)) return result
       throw new TypeError(
         `The activity "${sdk.info.activityType}" returned an Effect, which nothing would run. ` +
           "Give it to ZActivity.run, or implement the activity with its interface's toLayer"

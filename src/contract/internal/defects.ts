@@ -1,5 +1,6 @@
 import { TemporalFailure } from "@temporalio/common"
 import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 
 /**
@@ -20,3 +21,6 @@ export const asError = (reason: Cause.Die | Cause.Fail<unknown>): Error => {
   }
   return error
 }
+
+/** Whether a result is an Effect that nothing would run. Effect's errors are Effects too, and are values. */
+export const isUnrunEffect = (result: unknown): boolean => Effect.isEffect(result) && !(result instanceof Error)

@@ -1,6 +1,7 @@
 import * as Context from "effect/Context"
 import type * as Fiber from "effect/Fiber"
-import { type Coded, orThrow } from "./codec.ts"
+import type { Method } from "../Method.ts"
+import { type Coded, type Consent, decodeResult, orThrow } from "./codec.ts"
 
 /** A value that does not fit its Schema, and that the code may go on without. */
 export interface Misfit {
@@ -26,3 +27,11 @@ export const orMisfit = <A>(
   if (coded._tag === "Failure") fiber.getRef(OnMisfit)({ kind, name, problem: coded.failure })
   return orThrow(coded)
 }
+
+/** The same for a method's result. */
+export const resultOrMisfit = (
+  fiber: Fiber.Fiber<unknown, unknown>,
+  method: Method,
+  json: unknown,
+  consent?: Consent
+): unknown => orMisfit(fiber, "result of", method.name, decodeResult(method, json, consent))

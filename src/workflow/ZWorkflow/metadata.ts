@@ -4,9 +4,9 @@ import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
 import type { ContextKey } from "../../contract/ContextKey.ts"
-import { decode, decodeResult } from "../../contract/internal/codec.ts"
+import { decode } from "../../contract/internal/codec.ts"
 import { withValue } from "../../contract/internal/headers.ts"
-import { orMisfit } from "../../contract/internal/misfit.ts"
+import { orMisfit, resultOrMisfit } from "../../contract/internal/misfit.ts"
 import type { Method, PayloadSchema } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
 import type { EntryOf, WorkflowInterface, WorkflowMethods } from "../../contract/WorkflowInterface.ts"
@@ -36,7 +36,7 @@ export const getLastCompletionResult = <M extends WorkflowMethods>(
   withRuntime((runtime, fiber) =>
     Effect.succeed(Option.map(
       Option.fromUndefinedOr(runtime.info().lastResult),
-      (json) => orMisfit(fiber, "result of", contract.entry.name, decodeResult(contract.entry, json))
+      (json) => resultOrMisfit(fiber, contract.entry, json)
     ))
   )
 

@@ -1,10 +1,10 @@
 import { ActivityFailure, ApplicationFailure, ChildWorkflowFailure, type TemporalFailure } from "@temporalio/common"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { type Consent, decodeResult, encodeArgs } from "../../contract/internal/codec.ts"
+import { type Consent, encodeArgs } from "../../contract/internal/codec.ts"
 import { classify, decodeError, invalidInput, messageChain } from "../../contract/internal/failures.ts"
 import { outgoingHeaders } from "../../contract/internal/headers.ts"
-import { OnMisfit, orMisfit } from "../../contract/internal/misfit.ts"
+import { OnMisfit, resultOrMisfit } from "../../contract/internal/misfit.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { Method } from "../../contract/Method.ts"
 import type { WorkflowRuntime } from "../../contract/Requirements.ts"
@@ -36,9 +36,7 @@ export const decoded = <R>(
 ): Effect.Effect<unknown, unknown, R | WorkflowRuntime> =>
   Effect.matchEffect(answer, {
     onSuccess: (json) =>
-      withRuntime((runtime, fiber) =>
-        Effect.succeed(orMisfit(fiber, "result of", method.name, decodeResult(method, json, consentOf(runtime))))
-      ),
+      withRuntime((runtime, fiber) => Effect.succeed(resultOrMisfit(fiber, method, json, consentOf(runtime)))),
     onFailure: (failure) => {
       const wrapped = failure instanceof ActivityFailure || failure instanceof ChildWorkflowFailure
       return withRuntime((runtime, fiber) => {

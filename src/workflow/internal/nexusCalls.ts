@@ -1,8 +1,7 @@
 import type { TemporalFailure } from "@temporalio/common"
 import * as Effect from "effect/Effect"
 import { toSdk } from "../../contract/internal/chain.ts"
-import { decodeResult } from "../../contract/internal/codec.ts"
-import { OnMisfit, orMisfit } from "../../contract/internal/misfit.ts"
+import { OnMisfit, resultOrMisfit } from "../../contract/internal/misfit.ts"
 import { operationError } from "../../contract/internal/nexusFailures.ts"
 import type { CallData } from "../../contract/internal/stub.ts"
 import type { NexusError } from "../../contract/NexusError.ts"
@@ -38,8 +37,7 @@ export const startOperation = <A, E>(
   const onFailure = operationError(call.method, call.target.service, consent, fiber.getRef(OnMisfit)) as (
     failure: TemporalFailure
   ) => E | NexusError
-  const onSuccess = (json: unknown): A =>
-    orMisfit(fiber, "result of", call.method.name, decodeResult(call.method, json, consent)) as A
+  const onSuccess = (json: unknown): A => resultOrMisfit(fiber, call.method, json, consent) as A
   const started = Effect.suspend(() =>
     send(
       call,

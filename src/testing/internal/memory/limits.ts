@@ -3,6 +3,7 @@ import type { google } from "@temporalio/proto"
 import { defaultPayloadLimit, tooLargeMessage } from "../../../contract/internal/payloadSize.ts"
 import type { EmbeddedServerOptions } from "../../../layers/internal/embeddedServer/index.ts"
 import { type Command, type Fields, type Letter, millisOf, type Start } from "./model.ts"
+import { withDefaults } from "./retry.ts"
 
 /** The defaults of Temporal's server. */
 export const serverLimits = {
@@ -81,13 +82,10 @@ const checkTimes = (of: string, times: Record<string, number | google.protobuf.I
 
 const checkRetry = (of: string, retry: Start["retry"] | undefined): void => {
   if (!retry || retry.maximumAttempts === 1) return
-  const { backoffCoefficient, initialInterval, maximumInterval } = retry
+  const { backoffCoefficient, initialInterval, maximumInterval } = withDefaults(retry)
   checkTimes(of, { initialInterval, maximumInterval })
-  demand((backoffCoefficient || 2) >= 1, () => `The backoffCoefficient of ${of} is less than 1`)
-  demand(
-    (millisOf(maximumInterval) ?? Infinity) >= (millisOf(initialInterval) ?? 1000),
-    () => `The maximumInterval of ${of} is less than its initialInterval`
-  )
+  demand(backoffCoefficient >= 1, () => `The backoffCoefficient of ${of} is less than 1`)
+  demand(maximumInterval >= initialInterval, () => `The maximumInterval of ${of} is less than its initialInterval`)
 }
 
 const checkPriority = (of: string, priority: Start["priority"] | undefined): void => {

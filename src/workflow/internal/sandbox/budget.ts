@@ -44,19 +44,6 @@ export const passingOverUpdates: WorkflowInternalsInterceptor = {
     })
 }
 
-/** The bytes of each update that an activation brings, by its id. What does not decode counts as well. */
-export const sizesOfUpdates = (
-  jobs: NonNullable<ActivateInput["activation"]["jobs"]>
-): ReadonlyMap<unknown, number> | undefined => {
-  let sizes: Map<unknown, number> | undefined
-  for (const { doUpdate } of jobs) {
-    if (!doUpdate) continue
-    sizes ??= new Map()
-    sizes.set(doUpdate.id, payloadSize((doUpdate.input ?? []).map(({ data }) => data)))
-  }
-  return sizes
-}
-
 interface Place {
   resume?: (turn: Effect.Effect<void>) => void
 }
@@ -75,6 +62,8 @@ export class TaskBudget {
   private task = 0
   private all = 0
   private refused = 0
+  /** The bytes of each update of this activation, by its id. What does not decode counts as well. */
+  private updates: Map<unknown, number> | undefined
   /** How many local activities are running whose results are of unknown size. */
   private locals = 0
 
@@ -87,11 +76,18 @@ export class TaskBudget {
    * An activation begins. One that only brings local activities' results never counts as a new task: a slow one does
    * span tasks, but a replay cannot see that.
    */
-  activate(isOnlyLocal: boolean): void {
+  activate(jobs: NonNullable<ActivateInput["activation"]["jobs"]>): void {
+    const isOnlyLocal = jobs.every((job) => job.resolveActivity?.isLocal)
     const task = this.runtime.info().historyLength
     if (task !== this.task && !isOnlyLocal) this.all = 0
     this.task = task
     this.refused = 0
+    this.updates = undefined
+    for (const { doUpdate } of jobs) {
+      if (!doUpdate) continue
+      this.updates ??= new Map()
+      this.updates.set(doUpdate.id, payloadSize((doUpdate.input ?? []).map(({ data }) => data)))
+    }
   }
 
   /** Counts bytes that cannot be put off. */
@@ -100,13 +96,18 @@ export class TaskBudget {
   }
 
   /** Whether this task has room to accept or refuse an update, either of which sends its request back. */
-  mayAnswer(size: number): boolean {
-    return fits(this.all + this.refused, size)
+  mayAnswer(updateId: string): boolean {
+    return fits(this.all + this.refused, this.sizeOf(updateId))
+  }
+
+  /** Counts an accepted update. */
+  accept(updateId: string): void {
+    this.spend(this.sizeOf(updateId))
   }
 
   /** Counts a refused update. A replay has none, so only `mayAnswer` goes by these. */
-  refuse(size: number): void {
-    this.refused += size
+  refuse(updateId: string): void {
+    this.refused += this.sizeOf(updateId)
   }
 
   /** Counts a result. If it does not fit, gives the wait for a task where it does. */
@@ -144,6 +145,10 @@ export class TaskBudget {
   /** The wait for a later task that has room for a result which the worker has kept back. */
   forKeptBack(size: number): Effect.Effect<void> {
     return this.wait(() => this.locals === 0 && this.take(size, size))
+  }
+
+  private sizeOf(updateId: string): number {
+    return this.updates?.get(updateId) ?? 0
   }
 
   private take(room: number, size: number): boolean {

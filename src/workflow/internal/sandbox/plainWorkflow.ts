@@ -1,15 +1,15 @@
 import { workflowInfo } from "@temporalio/workflow"
-import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import { isUnrunEffect } from "../../../contract/internal/defects.ts"
 import { activator } from "./activator.ts"
 
 /** What to do with an Effect that was meant for a workflow. */
 export const implementAdvice =
   "Declare the workflow with workflowInterface, and export what ZWorkflow.implement makes of it and the Effect"
 
-/** What a result is, if it is a program and not a value. Effect's errors are Effects too. */
+/** What a result is, if it is a program and not a value. */
 const kindOf = (result: unknown): string | undefined => {
-  if (Effect.isEffect(result)) return result instanceof Error ? undefined : "an Effect"
+  if (isUnrunEffect(result)) return "an Effect"
   if (Predicate.hasProperty(result, "~effect/Stream")) return "a Stream"
   return Object.prototype.toString.call(result) === "[object Generator]" ? "a generator" : undefined
 }

@@ -17,7 +17,7 @@ import { type NextRun, Runtime } from "../runtime.ts"
 import { type Streams, streamsOf } from "../streams.ts"
 import { activator, failsRun, intercept, isIntercepted, whenTrue } from "./activator.ts"
 import { asyncContext, FibersInContext } from "./asyncContext.ts"
-import { noRoom, passingOverUpdates, sizesOfUpdates } from "./budget.ts"
+import { noRoom, passingOverUpdates } from "./budget.ts"
 import { wrapConverter } from "./converter.ts"
 import { Handover, handoverHeaders } from "./handover.ts"
 import { RunMetrics } from "./metrics.ts"
@@ -59,8 +59,7 @@ const interceptors: Required<Sdk.WorkflowInterceptors> = {
       const jobs = input.activation.jobs ?? []
       // The SDK drops it.
       currentRun().cancelReason ??= jobs.find((job) => job.cancelWorkflow)?.cancelWorkflow?.reason || undefined
-      currentRun().updateSizes = sizesOfUpdates(jobs)
-      currentRun().runtime.budget.activate(jobs.every((job) => job.resolveActivity?.isLocal))
+      currentRun().runtime.budget.activate(jobs)
       // A start that comes alone takes the same way: a refused update is there in the first run, and not in a replay.
       if (!jobs[0]?.initializeWorkflow) return next(input)
       currentRun().hasLastResult = Boolean(jobs[0].initializeWorkflow.lastCompletionResult?.payloads?.length)
@@ -89,7 +88,6 @@ class SdkRun implements Host {
   incoming: Headers | undefined
   nextHeaders: Headers | undefined
   cancelReason: string | undefined
-  updateSizes: ReadonlyMap<unknown, number> | undefined
   readonly context: Context.Context<WorkflowRuntime>
   /** Only an interceptor fills an AsyncLocalStorage, so other runs are spared the cost. */
   readonly keepsContexts = isIntercepted()
@@ -233,8 +231,7 @@ class SdkRun implements Host {
   /** Handles an update, unless an earlier run has. */
   private update(instance: Instance, method: Method, message: Message, done: Done): void {
     const updateId = message.updateId!
-    // The acceptance of an update has all of its request.
-    this.runtime.budget.spend(this.updateSizes?.get(updateId) ?? 0)
+    this.runtime.budget.accept(updateId)
     if (this.handover.knows(updateId)) return done(this.handover.recall(updateId))
     instance.messages.update(...this.traced("HandleUpdate", message, (outcome) => {
       const answer = this.limited(method, outcome)
@@ -286,11 +283,11 @@ class SdkRun implements Host {
       toHandlerResult(this.fibers, (done) => this.update(instance, method, message(args), done))
     const validator = (...args: Array<unknown>): void => {
       const update = message(args)
-      const [{ budget }, size] = [this.runtime, this.updateSizes?.get(update.updateId) ?? 0]
-      if (!budget.mayAnswer(size)) throw noRoom()
+      const { budget } = this.runtime
+      if (!budget.mayAnswer(update.updateId!)) throw noRoom()
       const refusal = this.handover.knows(update.updateId) ? undefined : instance.messages.validate(update)
       if (refusal === undefined) return
-      budget.refuse(size)
+      budget.refuse(update.updateId!)
       throw refusal
     }
     if (catchAll) Sdk.setDefaultUpdateHandler(handler)

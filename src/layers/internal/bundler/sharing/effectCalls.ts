@@ -50,13 +50,14 @@ export const effectCallsOf = ({ imports, variables }: Program): EffectCalls => {
       : isCallOf(next, /^effect\/Effect\/(sleep|gen|all|succeed)$/) ||
         !!next && /^effect\/Effect\/(never|void)$/.test(pathOf(next))
 
+  const dropsValue = (step: AnyNode | undefined): boolean =>
+    isCallOf(step, andThen) ? takesNothing(step.arguments[0]) : !!step && pathOf(step) === "effect/Effect/asVoid"
+
   const droppedBy = (node: AnyNode, parent: AnyNode | undefined): Array<AnyNode> => {
     if (node.type === "YieldExpression" && parent?.type === "ExpressionStatement") {
       const each = isCallOf(node.argument, /^effect\/Effect\/forEach$/) ? node.argument.arguments[1] : undefined
       return [each?.type === "ArrowFunctionExpression" ? each.body : each].filter((fork) => !!fork).filter(isFork)
     }
-    const dropsValue = (step: AnyNode | undefined): boolean =>
-      isCallOf(step, andThen) ? takesNothing(step.arguments[0]) : !!step && pathOf(step) === "effect/Effect/asVoid"
     if (node.type !== "CallExpression") return []
     const [callee, args] = [pathOf(node.callee), node.arguments]
     if (callee.endsWith("/pipe")) return args.filter((step, index) => isFork(step) && dropsValue(args[index + 1]))

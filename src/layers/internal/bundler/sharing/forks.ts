@@ -5,11 +5,13 @@ import type { Program } from "./program.ts"
 import type { Variable } from "./scopes.ts"
 import { walk } from "./syntax.ts"
 
+const runsInSet = /^effect\/Fiber(Set|Map|Handle)\/run$/
+const joinsSet = /^effect\/Fiber(Set|Map|Handle)\/join$/
 const catching = /^effect\/Effect\/(exit|sandbox|catchDefect|(catch|match|ignore)Cause\w*)$/
 
 /**
- * Finds each `yield*` that gives fibers, and each callback that waits for those it is given, with what becomes of them.
- * That tells a run whether a defect in one can yet be caught.
+ * Finds each `yield*` that gives fibers, each fork whose fiber is dropped, and each callback that waits for those it is
+ * given, with what becomes of them. That tells a run whether a defect in one can yet be caught.
  */
 export const findForks = (program: Program): ReadonlyMap<AnyNode, Fate> => {
   const { units, variables } = program
@@ -34,8 +36,8 @@ export const findForks = (program: Program): ReadonlyMap<AnyNode, Fate> => {
   const isAwaited = (id: AnyNode | undefined): boolean => id?.type === "Identifier" && awaited.has(variables.get(id))
 
   /** The variable that a call such as `FiberSet.run(set, effect)` is given first. */
-  const setOf = (node: AnyNode, verb: string): Variable | undefined =>
-    node.type === "CallExpression" && new RegExp(`^effect/Fiber(Set|Map|Handle)/${verb}$`).test(pathOf(node.callee))
+  const setOf = (node: AnyNode, verb: RegExp): Variable | undefined =>
+    node.type === "CallExpression" && verb.test(pathOf(node.callee))
       ? variables.get(node.arguments[0]!)
       : undefined
 
@@ -45,8 +47,8 @@ export const findForks = (program: Program): ReadonlyMap<AnyNode, Fate> => {
     if (node.type !== "YieldExpression") return true
     const parts: Array<AnyNode> = []
     walk(node, (part) => void parts.push(part))
-    const isCaught = parts.some((part) => catching.test(pathOf(part)))
-    for (const set of parts.flatMap((part) => setOf(part, "join") ?? [])) {
+    for (const set of parts.flatMap((part) => setOf(part, joinsSet) ?? [])) {
+      const isCaught = parts.some((part) => catching.test(pathOf(part)))
       if (sets.get(set) !== "kept") sets.set(set, isCaught ? "kept" : "joined")
     }
     return false
@@ -68,12 +70,12 @@ export const findForks = (program: Program): ReadonlyMap<AnyNode, Fate> => {
       if (node.type !== "YieldExpression" || node.argument?.type !== "CallExpression") return true
       const { arguments: [first], callee } = coreOf(node.argument)
       const id = parent?.type === "VariableDeclarator" && parent.id.type === "Identifier" ? parent.id : undefined
+      const set = parent?.type === "ExpressionStatement" ? setOf(node.argument, runsInSet) : undefined
       if (first && /^effect\/Fiber\/(join|interrupt)(All)?$/.test(pathOf(callee))) {
         for (const fiber of first.type === "ArrayExpression" ? first.elements : [first]) {
           if (fiber) harmless.set(fiber, home)
         }
-      } else if (parent?.type === "ExpressionStatement" && setOf(node.argument, "run")) {
-        const set = setOf(node.argument, "run")
+      } else if (set !== undefined) {
         fates.set(node, awaited.has(set) ? "kept" : sets.get(set) ?? "joined")
       } else if (isFork(node.argument) || isAwaited(id)) {
         fates.set(node, id !== undefined || parent?.type === "ExpressionStatement" ? "dropped" : "kept")
